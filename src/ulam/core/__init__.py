@@ -1,0 +1,1 @@
+"""The three interfaces, targets, the registry and errors."""

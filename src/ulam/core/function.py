@@ -1,0 +1,275 @@
+"""A user's function, made safe to call on batches."""
+
+import dis
+import inspect
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ulam.core.arrays import Floats
+from ulam.core.checks import show_point
+from ulam.core.errors import Notice, UlamError, UlamTypeError, UlamValueError
+
+PROBE_CANDIDATES = 8
+
+
+class BatchFunction:
+    """Takes `(d, m)` and returns `(k, m)`, however the function inside is written.
+
+    The function only ever sees copies, so it may change its argument. How it must be called is
+    found by `probe`, or on the first points it is called with.
+
+    Attributes:
+        shape: the shape of the value at one point; `k` is its size.
+        slow: the function works only on one point at a time.
+        constant: the function ignores its argument.
+    """
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        *,
+        scalar: bool,
+        role: str = "the integrand",
+        args: tuple[Any, ...] = (),
+        vectorized: bool | None = None,
+    ) -> None:
+        if not callable(function):
+            raise UlamTypeError(f"{role} must be a function, not {function!r}")
+        self.function, self.scalar, self.role, self.args = function, scalar, role, args
+        self.vectorized = vectorized
+        self.constant = _ignores_argument(function)
+        self.probed = self.slow = self.is_complex = self.is_boolean = False
+        self.shape: tuple[int, ...] = ()
+
+    def __call__(self, x: Floats) -> Floats:
+        if not self.probed:
+            self.probe(x)
+        m = x.shape[1]
+        with np.errstate(all="ignore"):
+            values = self._one_by_one(x) if self.slow else self._at_once(x)
+        if values.shape != (*self.shape, m):
+            if m > 1 or values.size != math.prod(self.shape):
+                raise UlamValueError(
+                    f"{self.role} returned shape {values.shape} for {m} points, where "
+                    f"{(*self.shape, m)} was due. {self._layout(len(x))}"
+                )
+        if values.dtype.kind != "c":
+            return values.reshape(-1, m).astype(float, copy=False)
+        if not self.is_complex:
+            raise UlamValueError(
+                f"{self.role} returned real numbers at first and complex ones later; "
+                "if complex values are meant, add 0j to what it returns"
+            )
+        return values.reshape(-1, m).astype(complex, copy=False)
+
+    def numbers(self, x: Floats) -> Floats:
+        """The values, shape `(m,)`, of a function that must give one real number a point."""
+        values = self(x)
+        if len(values) != 1 or self.is_complex:
+            raise UlamValueError(
+                f"{self.role} must return one real number for each point, not "
+                f"{'complex numbers' if self.is_complex else f'shape {self.shape}'}. "
+                f"{self._layout(len(x))}"
+            )
+        return np.asarray(values[0])
+
+    def notices(self) -> list[Notice]:
+        if not self.slow or self.vectorized is False:
+            return []
+        message = (
+            f"{self.role} works only on one point at a time, which is about 100 times slower. "
+            "Write it for arrays (np.where for if, np.sqrt for math.sqrt, sum(axis=0) over the "
+            "coordinates), or pass vectorized=False to accept this"
+        )
+        return [Notice("slow_integrand", message)]
+
+    def probe(self, candidates: Floats) -> None:
+        """Learn the calling style and the shape of the values from a few points."""
+        dim = len(candidates)
+        self._check_signature(dim)
+        # With as many points as coordinates, a transposed reading would go unnoticed.
+        x = candidates[:, np.arange(6 if dim == 5 else 5) % candidates.shape[1]]
+        with np.errstate(all="ignore"):
+            values = self._probe_values(x)
+        self.shape = values.shape[:-1]
+        if values.size == 0:
+            raise UlamValueError(f"{self.role} returned no values; it must return at least one")
+        self.is_complex, self.is_boolean = values.dtype.kind == "c", values.dtype.kind == "b"
+        self.probed = True
+
+    def _probe_values(self, x: Floats) -> Floats:
+        if self.constant:
+            return self._at_once(x)
+        if self.vectorized is False:
+            self.slow = True
+            return self._one_by_one(x)
+        batch = None
+        try:
+            batch = self._at_once(x)
+        except Exception:
+            if self.vectorized:
+                raise
+        fits = batch is not None and batch.shape[-1:] == x.shape[1:]
+        if batch is not None and fits and (self.vectorized or self._keeps_points_apart(x, batch)):
+            return batch
+        if self.vectorized:
+            raise self._misshapen(x, batch)
+        try:
+            singly = self._one_by_one(x)
+        except UlamError:
+            raise
+        except Exception as error:
+            misread = batch is not None and isinstance(error, IndexError | TypeError)
+            if misread or self._wants_rows(x):
+                raise self._misshapen(x, batch) from error
+            if isinstance(error, IndexError):
+                error.add_note(self._layout(len(x)))
+            raise
+        self.slow = True
+        return singly
+
+    def _keeps_points_apart(self, x: Floats, batch: Floats) -> bool:
+        """Whether each point gives alone what it gave in the batch."""
+        for alone in (self._as_batches_of_one, self._one_by_one):
+            try:
+                values = alone(x)
+            except Exception:
+                continue
+            if values.size == batch.size and _agree(values.reshape(batch.shape), batch):
+                return True
+        return False
+
+    def _wants_rows(self, x: Floats) -> bool:
+        try:
+            return np.shape(self.function(x.T.copy(), *self.args))[:1] == x.shape[1:]
+        except Exception:
+            return False
+
+    def _at_once(self, x: Floats) -> Floats:
+        result = self.function((x[0] if self.scalar else x).copy(), *self.args)
+        if self.constant:
+            values = self._numeric(result)
+            return np.broadcast_to(values[..., None], (*values.shape, x.shape[1]))
+        return self._stacked(result, x.shape[1])
+
+    def _as_batches_of_one(self, x: Floats) -> Floats:
+        return np.stack([self._at_once(x[:, [j]]).ravel() for j in range(x.shape[1])], axis=-1)
+
+    def _one_by_one(self, x: Floats) -> Floats:
+        function, args, results = self.function, self.args, []
+        points = x[0] if self.scalar else x.T.copy()
+        try:
+            for point in points:
+                result = function(point, *args)
+                # A function may return the same buffer every time.
+                results.append(result.copy() if isinstance(result, np.ndarray | list) else result)
+        except Exception as error:
+            error.add_note(f"{self.role} raised this at {show_point(x[:, len(results)])}")
+            raise
+        return np.moveaxis(self._numeric(results), 0, -1)
+
+    def _stacked(self, result: Any, m: int) -> Floats:
+        if not isinstance(result, list | tuple) or not any(map(_has_axes, result)):
+            return self._numeric(result)
+        # A plain number among arrays is a constant component. A NumPy scalar is left to fail:
+        # it comes from a reduction that mixed the points.
+        parts = [
+            np.full(m, part) if type(part) in (int, float, complex) else self._stacked(part, m)
+            for part in result
+        ]
+        return self._numeric(parts)
+
+    def _numeric(self, result: Any) -> Floats:
+        if isinstance(result, np.ma.MaskedArray):
+            result = (result * 1.0).filled(np.nan)
+        try:
+            values = np.asarray(result)
+            if values.dtype.kind == "O" and not any(item is None for item in values.flat):
+                values = values.astype(float)
+        except (TypeError, ValueError) as error:
+            raise UlamValueError(
+                f"{self.role} must return numbers of one shape at every point ({error})"
+            ) from None
+        if values.dtype.kind not in "biufc":
+            raise UlamTypeError(
+                f"{self.role} must return numbers, not {values.ravel().tolist()[:3]!r}; "
+                "check that every path through it ends in a return"
+            )
+        return values
+
+    def _check_signature(self, dim: int) -> None:
+        given = 1 + len(self.args)
+        if isinstance(self.function, np.ufunc):
+            # A ufunc would take a further argument as its output.
+            fits = self.function.nin == given
+        else:
+            try:
+                inspect.signature(self.function, follow_wrapped=False).bind(*range(given))
+            except TypeError:
+                fits = False
+            except ValueError:  # Some compiled functions have no signature.
+                fits = True
+            else:
+                fits = True
+        if not fits:
+            raise UlamTypeError(
+                f"{self.role} cannot be called as f(x{', *args' if self.args else ''}). "
+                f"{self._layout(dim)} For a function f(x, y) pass `lambda x: f(*x)`; "
+                "give parameters with args=(...)."
+            )
+
+    def _misshapen(self, x: Floats, batch: Floats | None) -> UlamValueError:
+        outcome = "failed" if batch is None else f"returned shape {batch.shape}"
+        return UlamValueError(
+            f"{self.role} {outcome} for {x.shape[1]} points. {self._layout(len(x))}"
+        )
+
+    def _layout(self, dim: int) -> str:
+        if self.scalar:
+            return (
+                "With one variable x has shape (m,), one entry a point: use x itself, not x[0] "
+                "or x[:, 0], and return shape (m,) or (k, m)."
+            )
+        return (
+            f"Points come as one array x of shape (d, m) = ({dim}, m): x[0] is the first "
+            "coordinate of all m points, and the result has shape (m,) or (k, m). Use x[0] for "
+            "x[:, 0] and sum(axis=0) for sum(axis=1), or pass `lambda x: f(x.T)`."
+        )
+
+
+def _has_axes(part: Any) -> bool:
+    return any(map(_has_axes, part)) if isinstance(part, list | tuple) else np.ndim(part) > 0
+
+
+def _agree(alone: Floats, batch: Floats) -> bool:
+    rtol = 1e-3 if batch.dtype in (np.float32, np.complex64) else 1e-7
+    alone, batch = alone * 1.0, batch * 1.0
+    size = np.where(np.isfinite(batch), np.abs(batch), 0).max(axis=-1, keepdims=True)
+    close = np.abs(alone - batch) <= rtol * (np.abs(alone) + 1e-6 * size)
+    same = (alone == batch) | (np.isnan(alone) & np.isnan(batch))
+    return bool((same | (close & np.isfinite(alone))).all())
+
+
+def _ignores_argument(function: Callable[..., Any]) -> bool:
+    """Whether the code provably never reads x.
+
+    One number for a whole batch is no proof: `np.all(x < 0.1)` gives that too.
+    """
+    if not inspect.isfunction(function) or function.__code__.co_argcount == 0:
+        return False
+    code = function.__code__
+    name = code.co_varnames[0]
+    if name in code.co_cellvars:
+        return False
+    for step in dis.get_instructions(code):
+        names = step.argval if isinstance(step.argval, tuple) else (step.argval,)
+        if "FAST" in step.opname and name in names:
+            return False
+    # A function that makes its own noise ignores x and still is not constant.
+    try:
+        return code.co_argcount > 1 or bool(np.array_equal(function(None), function(None)))
+    except Exception:
+        return False

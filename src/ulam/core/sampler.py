@@ -1,0 +1,94 @@
+"""The Sampler interface."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ulam.core.arrays import Floats
+from ulam.core.batch import Batch
+from ulam.core.component import Component
+from ulam.core.errors import UlamValueError
+from ulam.core.stream import Stream
+from ulam.core.targets import Target
+
+
+@dataclass
+class Pilot:
+    """What a sampler may use while it adapts, before the replicates.
+
+    Attributes:
+        target: what is to be sampled.
+        stream: random numbers that no replicate shares.
+        n: the run's budget; with a tolerance, its cap. In `sample`, the number of draws.
+        replicates: the number that the user asked for, if any.
+        integrand: gives a batch's weighted values; `None` in `sample`. Call it by `evaluate`.
+        tolerance: gives the half-width that each row of `evaluate` may have, from its mean;
+            `None` when the run has a fixed budget.
+        spent: integrand evaluations so far. They come out of `n`.
+    """
+
+    target: Target
+    stream: Stream
+    n: int
+    replicates: int | None = None
+    integrand: Callable[[Batch], tuple[Floats, Floats]] | None = None
+    tolerance: Callable[[Floats, Floats], Floats] | None = None
+    spent: int = 0
+
+    def evaluate(self, batch: Batch) -> tuple[Floats, Floats]:
+        """The integrand times the weights, as `(values, exponents)`.
+
+        `values` has shape `(k, m)`, and row `i` stands for `values[i] * 2**exponents[i]`.
+        """
+        if self.integrand is None:
+            raise UlamValueError("this sampler adapts to an integrand: use integrate or expect")
+        self.spent += batch.points.shape[-1]
+        if self.spent > self.n:
+            raise UlamValueError(
+                f"n={self.n} is too small for this sampler to adapt, which needs at least "
+                f"{self.spent} evaluations; raise n"
+            )
+        return self.integrand(batch)
+
+
+class Sampler(Component, ABC):
+    """A way to place points. Only `draw` is required.
+
+    Attributes:
+        independent: the points of a replicate are independent and identically distributed. If
+            not, the error bar comes from the spread between replicates, or between chains.
+    """
+
+    independent: bool = True
+
+    @abstractmethod
+    def draw(self, target: Target, n: int, stream: Stream) -> Iterator[Batch]:
+        """One replicate: yield batches until exactly `n` points are out."""
+
+    def refusal(self, target: Target) -> str | None:
+        """Why this sampler cannot serve `target`, or `None` if it can."""
+        return None
+
+    def adapt(self, pilot: Pilot) -> "Sampler":
+        """The sampler that the replicates use. It is a new object if anything was learned."""
+        return self
+
+    def layout(self, n: int, replicates: int | None) -> list[int]:
+        """The points of each replicate, at most `n` in all; `replicates` is the user's wish."""
+        if self.independent:
+            count = replicates or min(max(n // 2, 1), 16 * min(max(n >> 25, 1), 16))
+            return [n // count + (index < n % count) for index in range(count)]
+        count = replicates or min(n, 16)
+        return [n // count] * count
+
+    def extend(self, target: Target, done: int, n: int, stream: Stream) -> Iterator[Batch] | None:
+        """The `n` points after a replicate's first `done`, given its stream as `draw` got it.
+
+        Runs to a tolerance call this. `None` asks for a fresh `draw` on a new stream.
+        """
+        return None
+
+    def review(self, counts: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
+        """From the summed `Batch.counts`: figures for the result, and warnings by their code."""
+        return {}, {}

@@ -1,0 +1,44 @@
+"""Targets: what is integrated over or drawn from."""
+
+import copy
+from typing import Any
+
+from ulam.core.errors import UlamTypeError
+from ulam.core.targets.base import Target
+from ulam.core.targets.box import Box
+from ulam.core.targets.density import Density
+from ulam.core.targets.distributions import Independent, from_distribution, is_univariate
+
+__all__ = ["Box", "Density", "Target", "as_target", "is_distribution"]
+
+
+def is_distribution(candidate: Any) -> bool:
+    return is_univariate(candidate) or hasattr(candidate, "rvs")
+
+
+def as_target(spec: Any, *, integral: bool = False) -> Target:
+    """The target for anything that users may pass as one.
+
+    Args:
+        integral: the run wants the integral against it, not the average over it.
+    """
+    if isinstance(spec, Target):
+        target = copy.copy(spec)
+    elif is_distribution(spec):
+        target = from_distribution(spec)
+    elif isinstance(spec, list | tuple) and any(map(is_distribution, spec)):
+        for item in spec:
+            if not is_univariate(item):
+                raise UlamTypeError(
+                    f"a list of distributions must hold only univariate ones, not {item!r}; "
+                    "write a range as scipy.stats.uniform(low, high - low)"
+                )
+        target = Independent(spec)
+    elif callable(spec):
+        raise UlamTypeError(
+            f"the target is a bare function, {spec!r}; wrap a log-density as ulam.Density(logpdf)"
+        )
+    else:
+        target = Box(spec)
+    target.needs_mass = integral and not target.normalized
+    return target

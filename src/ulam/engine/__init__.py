@@ -1,0 +1,1 @@
+"""Seeds, replicates, workers, stopping, checkpoints and results."""

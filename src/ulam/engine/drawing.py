@@ -1,0 +1,151 @@
+"""Running a sampler and holding it to its contract."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ulam.core import registry
+from ulam.core.batch import Batch
+from ulam.core.checks import show_point
+from ulam.core.errors import Notice, PluginError, UlamError, UlamValueError, UnsupportedError
+from ulam.core.rng import RNG
+from ulam.core.sampler import Pilot, Sampler
+from ulam.core.targets import Target
+
+
+def adapt(sampler: Sampler, pilot: Pilot) -> Sampler:
+    """The sampler for the replicates, or an error that names those which fit the target."""
+    reason = sampler.refusal(pilot.target)
+    if reason is not None:
+        raise unsupported(sampler, pilot.target, reason)
+    adapted = sampler.adapt(pilot)
+    if not isinstance(adapted, Sampler):
+        raise _blame(sampler, f"returned {adapted!r} from adapt; it must return a Sampler")
+    return adapted
+
+
+def unsupported(sampler: Sampler, target: Target, reason: str) -> UnsupportedError:
+    able = []
+    for name in registry.available("sampler"):
+        try:
+            candidate = registry.resolve("sampler", name)
+            if type(candidate) is not type(sampler) and candidate.refusal(target) is None:
+                able.append(name)
+        except (UlamError, TypeError):  # It needs settings, so its bare name is no remedy.
+            continue
+    return UnsupportedError(
+        f"the sampler {_name(sampler)} cannot serve {target}: {reason}. "
+        f"These can: {', '.join(able)}"
+    )
+
+
+def layout(sampler: Sampler, n: int, replicates: int | None) -> list[int]:
+    """The points of each replicate."""
+    sizes = [] if n < (replicates or 1) else [int(size) for size in sampler.layout(n, replicates)]
+    if not sizes or min(sizes) < 1:
+        wish = "" if replicates is None else f" with replicates={replicates}"
+        raise UlamValueError(
+            f"n leaves {n} points, too few for the sampler {_name(sampler)}{wish}; raise n"
+        )
+    if sum(sizes) > n:
+        raise _blame(sampler, f"laid out {sum(sizes)} points, more than the budget of {n}")
+    return sizes
+
+
+def checked(sampler: Sampler, target: Target, n: int, batches: Iterable[Batch]) -> Iterator[Batch]:
+    """The batches of one replicate, with points of shape `(d, m)`, exactly `n` in all.
+
+    Finding a NaN among the points would cost a pass over them, so that is left to
+    `blame_points`, for when the points are kept or a value turns out not to be finite.
+    """
+    if isinstance(batches, Batch) or not isinstance(batches, Iterable):
+        raise _blame(sampler, "must yield its batches from draw, not return them")
+    out = 0
+    try:
+        for batch in batches:
+            batch = _well_formed(sampler, target, batch)
+            out += batch.points.shape[1]
+            if out > n:
+                raise _blame(sampler, f"gave too many points: {out} when {n} were asked for")
+            yield batch
+    except UnsupportedError as error:
+        raise unsupported(sampler, target, str(error)) from None
+    if out < n:
+        raise _blame(sampler, f"gave too few points: {out} when {n} were asked for")
+
+
+def blame_points(sampler: Sampler, points: Any) -> None:
+    """Raise if the sampler gave a point that is not finite."""
+    bad = ~np.isfinite(points).all(axis=0)
+    if bad.any():
+        raise _blame(sampler, f"gave the point {show_point(points[:, bad.argmax()])}")
+
+
+def add_counts(total: dict[str, Any], counts: Mapping[str, Any] | None) -> None:
+    for name, count in (counts or {}).items():
+        total[name] = total.get(name, 0) + count
+
+
+def review(sampler: Sampler, counts: Mapping[str, Any]) -> tuple[dict[str, Any], list[Notice]]:
+    """The sampler's own figures and warnings, with the acceptance rate if it counted one."""
+    figures, warnings = sampler.review(counts)
+    if np.sum(counts.get("proposed", 0)) > 0:
+        rate = float(np.sum(counts.get("accepted", 0)) / np.sum(counts["proposed"]))
+        figures = {"acceptance": rate, **figures}
+    return figures, [Notice(code, message) for code, message in warnings.items()]
+
+
+def period_notices(rng: RNG, streams: int, most_drawn: int) -> list[Notice]:
+    """Warn if any of so many streams, the longest of `most_drawn` numbers, had to repeat some."""
+    room = rng.room(streams)
+    if room is None or most_drawn <= room:
+        return []
+    message = (
+        f"{streams} streams drew up to {most_drawn:,} numbers each, but the period of {rng!r} "
+        f"leaves each only {room:,}, so numbers were used again and the error bar is too small. "
+        'Use a generator with a longer period, such as rng="pcg64", or lower n'
+    )
+    return [Notice("rng_period", message)]
+
+
+def _well_formed(sampler: Sampler, target: Target, batch: Batch) -> Batch:
+    if not isinstance(batch, Batch):
+        raise _blame(sampler, f"yielded a {type(batch).__name__}; yield ulam.Batch(points, weights)")
+    points = np.asarray(batch.points, dtype=float)
+    if points.ndim == 1 and target.dim == 1:
+        points = points[None]
+    if points.ndim != 2 or len(points) != target.dim:
+        raise _blame(sampler, f"gave points of shape {points.shape}, not ({target.dim}, m)")
+    m = points.shape[1]
+    if points is not batch.points:
+        batch = replace(batch, points=points)
+    for field in ("weights", "log_weights"):
+        given = getattr(batch, field)
+        if given is None:
+            continue
+        weights = np.asarray(given, dtype=float)
+        if weights.shape not in ((), (m,)):
+            raise _blame(sampler, f"gave {field} of shape {weights.shape} for {m} points")
+        fine = np.isfinite(weights) if field == "weights" else weights < np.inf
+        if not fine.all():
+            index = int(fine.argmin())
+            where = show_point(points[:, index])
+            raise _blame(sampler, f"gave {field} of {weights.flat[index]} at {where}")
+        if weights is not given and not isinstance(given, float):
+            batch = replace(batch, **{field: weights})  # type: ignore[arg-type]
+    if batch.chains is not None and (batch.chains < 1 or m % batch.chains):
+        raise _blame(sampler, f"gave {m} points, which is no whole step of {batch.chains} chains")
+    return batch
+
+
+def _name(sampler: Sampler) -> str:
+    return repr(registry.origin("sampler", sampler)["name"])
+
+
+def _blame(sampler: Sampler, fault: str) -> PluginError:
+    return PluginError(
+        f"the sampler {_name(sampler)} ({type(sampler).__name__}) {fault}. "
+        "ulam.testing.check_sampler tests a sampler against its whole contract"
+    )

@@ -1,0 +1,1 @@
+"""Mergeable summaries, intervals and diagnostics: arrays in, numbers out."""

@@ -1,0 +1,74 @@
+"""Confidence intervals that stay honest where the central limit theorem is slow."""
+
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ulam.core.arrays import Floats
+from ulam.core.errors import UlamValueError
+from ulam.core.storage import storable
+
+
+@storable
+@dataclass(frozen=True)
+class ErrorShape:
+    """All that an interval needs besides the value.
+
+    Each field is one number, or has an entry for each real component (real and imaginary parts
+    side by side). With `log`, they are relative to the value, whose logarithm is reported.
+
+    Attributes:
+        stderr: the standard error.
+        dof: the degrees of freedom behind it.
+        skew: the skewness of the estimate itself.
+        rounding: an allowance for floating-point error, added at every level.
+        unseen: how far one more point, unlike any that was seen, would move the estimate. It is
+            non-zero only where all values were equal.
+    """
+
+    stderr: Floats | float
+    dof: Floats | float = np.inf
+    skew: Floats | float = 0.0
+    rounding: Floats | float = 0.0
+    unseen: Floats | float = 0.0
+    log: bool = False
+
+    def has_unseen(self) -> bool:
+        return bool(np.any(np.asarray(self.unseen) > 0))
+
+    def reach(self, level: float = 0.95, method: str = "student") -> tuple[Floats, Floats]:
+        """How far the interval extends below and above each real component."""
+        if isinstance(level, bool) or not isinstance(level, Real) or not 0 < float(level) < 1:
+            raise UlamValueError(f"level must lie between 0 and 1, such as 0.95, not {level!r}")
+        if method == "chebyshev":
+            below = above = np.asarray(1 / np.sqrt(1 - level))
+        elif method == "student":
+            from scipy.special import stdtrit
+
+            t = stdtrit(np.minimum(self.dof, 1e9), (1 + level) / 2)
+            # The first Edgeworth term of the studentised mean moves both ends towards the long
+            # tail. Only the end that moves outwards follows it: sample skewness runs low.
+            shift = np.clip(self.skew, -1, 1) * (2 * t * t + 1) / 6
+            below, above = t + np.maximum(-shift, 0), t + np.maximum(shift, 0)
+        else:
+            raise UlamValueError(f'method must be "student" or "chebyshev", not {method!r}')
+        # An event that never came up in n points has a chance below -log(1 - level) / n.
+        extra = self.rounding - np.log1p(-level) * np.asarray(self.unseen)
+        return below * self.stderr + extra, above * self.stderr + extra
+
+    def interval(self, value: Any, level: float, method: str) -> tuple[Any, Any]:
+        is_complex = np.iscomplexobj(value)
+        parts = np.array(value, dtype=complex if is_complex else float).ravel().view(float)
+        below, above = self.reach(level, method)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            if self.log:
+                low = parts + np.log1p(-np.minimum(below, 1))
+                high = np.where(np.isinf(above), np.inf, parts + np.log1p(above))
+            else:
+                low, high = parts - below, parts + above
+        ends = [(end.view(complex) if is_complex else end) for end in (low, high)]
+        if np.ndim(value) == 0:
+            return ends[0].item(), ends[1].item()
+        return ends[0].reshape(np.shape(value)), ends[1].reshape(np.shape(value))

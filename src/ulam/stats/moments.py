@@ -1,0 +1,132 @@
+"""Means and central moments that merge (Welford, Chan, Pébay) and stay in range."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ulam.core.arrays import Floats
+from ulam.core.storage import storable
+
+# Up to this many rows, all covariances are kept.
+MOST_COVARIANCES = 512
+# The exponent of a row of zeros: below every other, so that any other wins a merge.
+NO_SCALE = -1e300
+
+
+def rescale(values: Floats, powers: Floats) -> Floats:
+    """`values * 2**powers`, exactly; the powers are whole floats of any size."""
+    with np.errstate(over="ignore", under="ignore"):
+        return np.asarray(np.ldexp(values, np.clip(powers, -4000, 4000).astype(np.int32)))
+
+
+def scale_for(largest: Floats) -> Floats:
+    """A power of two near each magnitude, in steps so coarse that ordinary numbers get 0."""
+    return np.where(largest > 0, (np.frexp(largest)[1] + 64) // 128 * 128.0, NO_SCALE)
+
+
+@storable
+@dataclass(frozen=True)
+class Moments:
+    """A summary of `count` observations of `k` rows.
+
+    Row `i` is held in units of `2**exponent[i]`, so fourth powers of 1e170 or 1e-170 fit a float.
+
+    Attributes:
+        m2, m3, m4: sums of powers of the deviations from the mean.
+        cross: sums of products of deviations, of every row with each of the last `j`: `(k, j)`.
+    """
+
+    count: int
+    exponent: Floats
+    mean: Floats
+    m2: Floats
+    m3: Floats
+    m4: Floats
+    cross: Floats
+    least: Floats
+    most: Floats
+
+    @classmethod
+    def of(cls, values: Floats, exponent: Floats | float = 0.0, linked: int = 0) -> "Moments":
+        """Summarise finite `values * 2**exponent`, shape `(k, m)`.
+
+        Args:
+            linked: how many of the last rows keep their covariances even when `k` is large.
+        """
+        rows, count = values.shape
+        least, most = values.min(axis=1), values.max(axis=1)
+        scale = scale_for(np.maximum(-least, most))
+        if scale.any():
+            values = rescale(values, -scale[:, None])
+            least, most = rescale(least, -scale), rescale(most, -scale)
+        # The clip makes the mean of equal values exact, and their variance exactly 0.
+        mean = np.minimum(np.maximum(values.sum(axis=1) / count, least), most)
+        deviations = values - mean[:, None]
+        squares = deviations * deviations
+        partners = deviations if rows <= MOST_COVARIANCES else deviations[rows - linked :]
+        m2 = np.vecdot(deviations, deviations)
+        return cls(
+            count,
+            np.maximum(scale + exponent, NO_SCALE),
+            mean,
+            m2,
+            np.vecdot(squares, deviations),
+            np.vecdot(squares, squares),
+            m2[:, None] if rows == 1 else deviations @ partners.T,
+            least,
+            most,
+        )
+
+    def merge(self, other: "Moments") -> "Moments":
+        """The summary of both sets of observations."""
+        a, b = self, other
+        if (a.exponent != b.exponent).any():
+            exponent = np.maximum(a.exponent, b.exponent)
+            a, b = a.in_units(exponent), b.in_units(exponent)
+        count = a.count + b.count
+        p, q = a.count / count, b.count / count
+        gap = b.mean - a.mean
+        gap2, pairs = gap * gap, count * p * q
+        m4 = gap2 * (gap2 * (pairs * (1 - 3 * p * q)) + 6 * (p * p * b.m2 + q * q * a.m2))
+        return Moments(
+            count,
+            a.exponent,
+            a.mean + gap * q,
+            a.m2 + b.m2 + gap2 * pairs,
+            a.m3 + b.m3 + gap * (gap2 * (pairs * (p - q)) + 3 * (p * b.m2 - q * a.m2)),
+            a.m4 + b.m4 + m4 + 4 * gap * (p * b.m3 - q * a.m3),
+            a.cross + b.cross + gap[:, None] * gap[len(gap) - a.cross.shape[1] :] * pairs,
+            np.minimum(a.least, b.least),
+            np.maximum(a.most, b.most),
+        )
+
+    def in_units(self, exponent: Floats) -> "Moments":
+        shift = self.exponent - exponent
+        partners = shift[len(shift) - self.cross.shape[1] :]
+        return Moments(
+            self.count,
+            exponent,
+            rescale(self.mean, shift),
+            rescale(self.m2, 2 * shift),
+            rescale(self.m3, 3 * shift),
+            rescale(self.m4, 4 * shift),
+            rescale(self.cross, shift[:, None] + partners),
+            rescale(self.least, shift),
+            rescale(self.most, shift),
+        )
+
+    @property
+    def variance(self) -> Floats:
+        """The unbiased variance of each row, in its units squared."""
+        return self.m2 / (self.count - 1) if self.count > 1 else np.full_like(self.m2, np.inf)
+
+    @property
+    def skewness(self) -> Floats:
+        spread = np.where(self.m2 > 0, self.m2, np.inf)
+        return np.asarray(np.sqrt(self.count) * self.m3 / spread / np.sqrt(spread))
+
+    @property
+    def kurtosis(self) -> Floats:
+        """3 for a normal distribution; 0 for equal values."""
+        spread = np.where(self.m2 > 0, self.m2, np.inf)
+        return np.asarray(self.count * self.m4 / spread / spread)

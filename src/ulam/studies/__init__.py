@@ -1,0 +1,1 @@
+"""Comparisons, generator audits and fits."""
