@@ -8,6 +8,8 @@ import numpy as np
 from ulam.core.arrays import Floats
 from ulam.core.component import Component
 
+LONGEST_BLOCK = 1 << 14  # It and its temporaries stay in cache.
+
 
 class RNG(Component, ABC):
     """A source of uniform random numbers. Only `blocks` is required.
@@ -52,4 +54,11 @@ class NumpyRNG(RNG):
     def blocks(self, seed: np.random.SeedSequence) -> Iterator[Floats]:
         generator = np.random.Generator(self.kind(seed))
         while True:
-            yield generator.random(1 << 14)
+            yield generator.random(LONGEST_BLOCK)
+
+
+def block_lengths() -> Iterator[int]:
+    """Lengths for `RNG.blocks` that start short, since many streams draw only a few numbers."""
+    yield from (LONGEST_BLOCK >> 6, LONGEST_BLOCK >> 3)
+    while True:
+        yield LONGEST_BLOCK

@@ -6,9 +6,14 @@ from typing import Any
 import numpy as np
 
 from ulam.core.arrays import Floats
+from ulam.core.checks import whole_number
+from ulam.core.feed import NEAR_ZERO, Feed
 from ulam.core.rng import RNG
 
 Size = int | tuple[int, ...] | None
+_NUMPY_OWN = frozenset(
+    {np.random.PCG64, np.random.PCG64DXSM, np.random.SFC64, np.random.Philox, np.random.MT19937}
+)
 
 
 class Stream:
@@ -20,45 +25,70 @@ class Stream:
 
     def __init__(self, rng: RNG, seed: np.random.SeedSequence, index: int = 0) -> None:
         self.index = index
+        self._feed: Feed | None = None
+        self._generator: np.random.Generator | None = None
         native = rng.bit_generator(seed)
-        self._generator = None if native is None else np.random.Generator(native)
-        self._blocks = rng.blocks(seed) if native is None else None
-        self._left = np.empty(0)
-        self.drawn = 0
+        self._any_order = type(native) in _NUMPY_OWN
+        if native is None:
+            self._feed = Feed(rng, seed)
+        elif isinstance(native, np.random.BitGenerator):
+            self._generator = np.random.Generator(native)
+        else:
+            raise Feed(rng, seed).blame(
+                f"returned {native!r} from bit_generator, not a NumPy BitGenerator or None"
+            )
 
     @property
     def generator(self) -> np.random.Generator:
         """A NumPy `Generator` on the same source."""
-        assert self._generator is not None
+        if self._generator is None:
+            from ulam.core.bridge import BridgedGenerator  # randomgen is slow to import.
+
+            assert self._feed is not None
+            self._generator = BridgedGenerator(self._feed)
         return self._generator
+
+    @property
+    def drawn(self) -> int:
+        """How many of the generator's numbers were used; NumPy bit generators are not counted."""
+        return 0 if self._feed is None else self._feed.drawn
 
     def uniform(self, size: Size = None) -> Any:
         """Numbers strictly between 0 and 1."""
+        feed = self._feed
         if size is None:
-            return float(self.uniform(1)[0])
-        if self._blocks is None:
-            u = self.generator.random(size)
-        else:
-            count = size if isinstance(size, int) else math.prod(size)
-            while len(self._left) < count:
-                self._left = np.concatenate([self._left, next(self._blocks)])
-            u, self._left = self._left[:count].reshape(size), self._left[count:]
-            self.drawn += count
-        if u.size and u.min() == 0:
-            u[u == 0] = 2.0**-54
+            return (self.generator.random() or NEAR_ZERO) if feed is None else feed.one()
+        shape = _shape(size)
+        if feed is not None:
+            return feed.take(math.prod(shape)).reshape(shape)
+        u = self.generator.random(shape)
+        if u.size and not u.min():
+            u[u == 0] = NEAR_ZERO
         return u
 
     def normal(self, size: Size = None) -> Any:
-        """Standard normal numbers."""
-        if self._blocks is None:
-            return self.generator.standard_normal(size)
+        """Standard normal numbers. Other generators than NumPy's spend one output on each."""
+        if self._feed is None:
+            return self.generator.standard_normal(None if size is None else _shape(size))
         from scipy.special import ndtri
 
-        return ndtri(self.uniform(size))
+        u = self.uniform(size)
+        return float(ndtri(u)) if size is None else ndtri(u, out=u)
 
     def points(self, d: int, m: int) -> Floats:
         """`m` points of the open unit cube, shape `(d, m)`."""
-        if self._blocks is None:
-            return np.asarray(self.uniform((d, m)))
+        if self._any_order:
+            points: Floats = self.uniform((d, m))
+            return points
         # Successive outputs make one point; filling by rows would hide a lattice's planes.
         return np.ascontiguousarray(self.uniform((m, d)).T)
+
+
+def _shape(size: Any) -> tuple[int, ...]:
+    if isinstance(size, np.ndarray):
+        size = size.tolist()
+    shape = tuple(size) if isinstance(size, (tuple, list)) else (size,)
+    for length in shape:
+        if type(length) is not int or length < 0:
+            return tuple(whole_number("size", length, least=0) for length in shape)
+    return shape
