@@ -1,0 +1,94 @@
+"""Finding the subcommand, and turning whatever it raises into a message and an exit status."""
+
+import argparse
+import io
+import os
+import re
+import sys
+import sysconfig
+import traceback
+import warnings
+from collections.abc import Mapping, Sequence
+from importlib import import_module
+from importlib.util import find_spec
+
+from ulam.core.errors import UlamError
+from ulam.core.version import __version__
+
+COMMANDS = {
+    name: f"ulam.cli.{name}" for name in ("integrate", "compare", "audit", "stream", "plugins")
+}
+FAILED, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
+_LIBRARY_FOLDERS = (
+    os.path.dirname(os.path.dirname(__file__)),
+    *(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")),
+    "<",
+)
+
+
+def run(argv: Sequence[str], modules: Mapping[str, str]) -> int:
+    """Run one command line. `modules` gives the module of each subcommand."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        # A terminal that cannot show ± must not cost the user a finished result.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            args = _parse(argv, modules)
+            status: int = args.run(args)
+        sys.stdout.flush()
+    except KeyboardInterrupt as interrupt:
+        print(*filter(None, ["ulam: interrupted", *_lines(interrupt)]), sep="\n", file=sys.stderr)
+        return INTERRUPTED
+    except BrokenPipeError:
+        # Python flushes once more at exit, which would fail again and say so.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return PIPE_CLOSED
+    except Exception as error:
+        print(f"ulam: error: {_explain(error)}", file=sys.stderr)
+        return FAILED
+    return status
+
+
+def _parse(argv: Sequence[str], modules: Mapping[str, str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog="ulam",
+        description="Monte Carlo integrals with honest error bars.",
+        epilog='Try: ulam integrate "4*sqrt(1-x^2)" x=0:1',
+    )
+    parser.add_argument("--version", action="version", version=f"ulam {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    if not argv or argv[0] not in modules:
+        for module in modules.values():
+            if find_spec(module):
+                import_module(module).add_command(commands)
+        return parser.parse_args(argv or ["--help"])
+    import_module(modules[argv[0]]).add_command(commands)
+    command = commands.choices[argv[0]]
+    flags = command._option_string_actions
+    return command.parse_intermixed_args([_shielded(word, flags) for word in argv[1:]])
+
+
+def _shielded(word: str, flags: Mapping[str, object]) -> str:
+    """Put a space before a word such as `-x^2`, which argparse would take for a flag."""
+    is_flag = word[:2] in flags and re.fullmatch(r"-\w(=.*|\d.*)?", word)
+    return f" {word}" if re.match(r"-[^-]", word) and not is_flag else word
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"ulam: warning: {message}", file=sys.stderr)
+
+
+def _lines(error: BaseException) -> list[str]:
+    return [str(error), *getattr(error, "__notes__", ())]
+
+
+def _explain(error: Exception) -> str:
+    text = "\n".join(_lines(error))
+    if isinstance(error, UlamError):
+        return text
+    # With no traceback, the type and the user's own line are what leads to the fault.
+    frames = traceback.extract_tb(error.__traceback__)
+    own = [frame for frame in frames if not frame.filename.startswith(_LIBRARY_FOLDERS)]
+    place = f"\n  {own[-1].filename}, line {own[-1].lineno}: {own[-1].line}" if own else ""
+    return f"{type(error).__name__}: {text}{place}"
