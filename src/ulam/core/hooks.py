@@ -1,4 +1,4 @@
-"""The hooks through which built-ins and plugins register. Each returns `{name: class or object}`."""
+"""The hooks through which built-ins and plugins register. Each returns `{name: item}`."""
 
 from collections.abc import Mapping
 

@@ -4,6 +4,7 @@ import difflib
 import operator
 import re
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from importlib import import_module
 from typing import Any, NamedTuple
 
@@ -170,7 +171,7 @@ class Parser:
                 f"{token.text} takes {arity} argument{'s' * (arity > 1)}, not {given}", token
             )
         for _ in range(given - arity + 1):
-            self._call(function, arity, token.start)  # type: ignore[arg-type]
+            self._call(function, arity, token.start)
 
     def _list(self, closer: str) -> list[Token]:
         """Read numbers up to `closer`, and return the commas between them."""
@@ -255,7 +256,8 @@ class Parser:
         return fault(self.text, (token or self.tokens[self.at]).start, message)
 
 
-class _Chain(NamedTuple):
+@dataclass(frozen=True)
+class _Chain:
     tests: tuple[Callable[..., Any], ...]
 
     def __call__(self, *values: Any) -> Any:
