@@ -65,7 +65,7 @@ def checked(sampler: Sampler, target: Target, n: int, batches: Iterable[Batch]) 
     out = 0
     try:
         for batch in batches:
-            batch = _well_formed(sampler, target, batch)
+            batch = well_formed(sampler, target, batch)
             out += batch.points.shape[1]
             if out > n:
                 raise _blame(sampler, f"gave too many points: {out} when {n} were asked for")
@@ -97,6 +97,17 @@ def review(sampler: Sampler, counts: Mapping[str, Any]) -> tuple[dict[str, Any],
     return figures, [Notice(code, message) for code, message in warnings.items()]
 
 
+def method(
+    sampler_spec: object, sampler: Sampler, adapted: Sampler | None, rng_spec: object, rng: RNG
+) -> dict[str, Any]:
+    """A result's record of the sampler and the generator that made it."""
+    settings = {"settings": repr(sampler), "chosen": repr(adapted)}
+    return {
+        "sampler": registry.origin("sampler", sampler_spec) | settings,
+        "rng": registry.origin("rng", rng_spec) | {"settings": repr(rng)},
+    }
+
+
 def period_notices(rng: RNG, streams: int, most_drawn: int) -> list[Notice]:
     """Warn if any of so many streams, the longest of `most_drawn` numbers, had to repeat some."""
     room = rng.room(streams)
@@ -110,9 +121,11 @@ def period_notices(rng: RNG, streams: int, most_drawn: int) -> list[Notice]:
     return [Notice("rng_period", message)]
 
 
-def _well_formed(sampler: Sampler, target: Target, batch: Batch) -> Batch:
+def well_formed(sampler: Sampler, target: Target, batch: Batch) -> Batch:
     if not isinstance(batch, Batch):
-        raise _blame(sampler, f"yielded a {type(batch).__name__}; yield ulam.Batch(points, weights)")
+        raise _blame(
+            sampler, f"yielded a {type(batch).__name__}; yield ulam.Batch(points, weights)"
+        )
     points = np.asarray(batch.points, dtype=float)
     if points.ndim == 1 and target.dim == 1:
         points = points[None]

@@ -1,5 +1,6 @@
 """The result of an integral, an expectation or a replicate study."""
 
+import os
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -59,6 +60,23 @@ class Estimate:
                 only that the standard error is right.
         """
         return self._shape.interval(self.value, level, method)
+
+    @property
+    def acceptance(self) -> float | None:
+        """The share of proposals that were accepted, for a sampler that rejects some."""
+        return self.diagnostics.get("acceptance")
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as plain values that `json.dumps` takes."""
+        from ulam.engine.saving import estimate_to_dict
+
+        return estimate_to_dict(self)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the result as JSON, for `ulam.load`."""
+        from ulam.engine.saving import save
+
+        save(self.to_dict(), path)
 
     def __float__(self) -> float:
         if np.size(self.value) != 1 or np.iscomplexobj(self.value):

@@ -24,19 +24,20 @@ class ErrorShape:
         dof: the degrees of freedom behind it.
         skew: the skewness of the estimate itself.
         rounding: an allowance for floating-point error, added at every level.
-        unseen: how far one more point, unlike any that was seen, would move the estimate. It is
-            non-zero only where all values were equal.
+        unseen_below, unseen_above: how far one more point, unlike any that was seen, could move
+            the estimate. They are non-zero only where all values were equal.
     """
 
     stderr: Floats | float
     dof: Floats | float = np.inf
     skew: Floats | float = 0.0
     rounding: Floats | float = 0.0
-    unseen: Floats | float = 0.0
+    unseen_below: Floats | float = 0.0
+    unseen_above: Floats | float = 0.0
     log: bool = False
 
     def has_unseen(self) -> bool:
-        return bool(np.any(np.asarray(self.unseen) > 0))
+        return bool(np.any(np.add(self.unseen_below, self.unseen_above) > 0))
 
     def reach(self, level: float = 0.95, method: str = "student") -> tuple[Floats, Floats]:
         """How far the interval extends below and above each real component."""
@@ -55,8 +56,11 @@ class ErrorShape:
         else:
             raise UlamValueError(f'method must be "student" or "chebyshev", not {method!r}')
         # An event that never came up in n points has a chance below -log(1 - level) / n.
-        extra = self.rounding - np.log1p(-level) * np.asarray(self.unseen)
-        return below * self.stderr + extra, above * self.stderr + extra
+        misses = -np.log1p(-level)
+        return (
+            below * self.stderr + self.rounding + misses * self.unseen_below,
+            above * self.stderr + self.rounding + misses * self.unseen_above,
+        )
 
     def interval(self, value: Any, level: float, method: str) -> tuple[Any, Any]:
         is_complex = np.iscomplexobj(value)

@@ -16,11 +16,12 @@ def is_distribution(candidate: Any) -> bool:
     return is_univariate(candidate) or hasattr(candidate, "rvs")
 
 
-def as_target(spec: Any, *, integral: bool = False) -> Target:
+def as_target(spec: Any, *, integral: bool | None = False) -> Target:
     """The target for anything that users may pass as one.
 
     Args:
-        integral: the run wants the integral against it, not the average over it.
+        integral: the run wants the integral against it, not the average over it. `None` means
+            the integral for bounds, and the average for anything else.
     """
     if isinstance(spec, Target):
         target = copy.copy(spec)
@@ -40,5 +41,10 @@ def as_target(spec: Any, *, integral: bool = False) -> Target:
         )
     else:
         target = Box(spec)
-    target.needs_mass = integral and not target.normalized
+    if isinstance(target, Box):
+        target.needs_mass = integral is not False
+        if not target.needs_mass:
+            target.require_volume()
+    else:
+        target.needs_mass = bool(integral) and not target.normalized
     return target

@@ -7,7 +7,7 @@ import numpy as np
 
 from ulam.core.arrays import Floats
 from ulam.core.batch import Batch
-from ulam.core.errors import UnsupportedError
+from ulam.core.errors import Notice, UnsupportedError
 from ulam.core.stream import Stream
 
 EPSILON = float(np.finfo(float).eps)
@@ -26,6 +26,7 @@ class Target(ABC):
             carry that mass. Otherwise unweighted draws from the target are enough, and the
             weights of a target that is not normalized count only up to a constant.
         has_unit_map: `from_unit` works.
+        on_surface: the points fill no volume, so `logpdf` is no density over all coordinates.
     """
 
     dim: int
@@ -36,6 +37,7 @@ class Target(ABC):
     normalized: bool = False
     needs_mass: bool = False
     has_unit_map: bool = True
+    on_surface: bool = False
 
     @abstractmethod
     def logpdf(self, x: Floats) -> Floats:
@@ -58,6 +60,10 @@ class Target(ABC):
     def _prepared(self, n: int) -> "Target":
         """This target after any set-up that pays for itself over `n` points."""
         return self
+
+    def _notices(self) -> list[Notice]:
+        """Warnings about the user's functions inside this target."""
+        return []
 
     def _probe_points(self, count: int) -> Floats:
         """Up to `count` fixed points at which the target is not 0, to try functions on."""

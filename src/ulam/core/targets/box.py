@@ -9,7 +9,7 @@ import numpy as np
 from ulam.core.arrays import Floats
 from ulam.core.batch import Batch
 from ulam.core.checks import show_point
-from ulam.core.errors import UlamTypeError, UlamValueError
+from ulam.core.errors import Notice, UlamTypeError, UlamValueError
 from ulam.core.function import BatchFunction
 from ulam.core.targets.base import EPSILON, Target
 
@@ -52,6 +52,15 @@ class Box(Target):
     def is_plain(self) -> bool:
         """All limits are finite numbers."""
         return not len(self._curved_axes)
+
+    def require_volume(self) -> None:
+        """Raise unless there is a uniform distribution on the region."""
+        for axis, pair in enumerate(self.limits):
+            if pair[0] == pair[1] or any(end in (-np.inf, np.inf) for end in pair):
+                raise UlamValueError(
+                    f"there is no uniform distribution on the bounds {pair} of x[{axis}]; give "
+                    "finite bounds that enclose something, or a distribution, or use integrate"
+                )
 
     def from_unit(self, u: Floats) -> Batch:
         u = self._as_columns(u)
@@ -111,6 +120,10 @@ class Box(Target):
                 "it must be a number wherever the earlier coordinates can lie"
             )
         return start, end
+
+    def _notices(self) -> list[Notice]:
+        limits = (limit for pair in self.limits for limit in pair if not isinstance(limit, float))
+        return [notice for limit in limits for notice in limit.notices()]
 
     def _unit_margins(self) -> tuple[Floats, Floats]:
         def margin(end: Floats) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from ulam.core.arrays import Floats
 from ulam.core.batch import Batch
 from ulam.core.checks import show_point, whole_number
-from ulam.core.errors import UlamValueError
+from ulam.core.errors import Notice, UlamValueError
 from ulam.core.function import BatchFunction
 from ulam.core.targets.base import Target, spread_points
 from ulam.core.targets.box import Box
@@ -84,6 +84,9 @@ class Density(Target):
         if self._scan is None:
             self._scan = Scan(lambda x: self._unchecked(x[None]), self.low[0], self.high[0])
         return self._scan
+
+    def _notices(self) -> list[Notice]:
+        return self._function.notices() + self._box._notices()
 
     def _probe_points(self, count: int) -> Floats:
         if self.dim == 1:

@@ -12,7 +12,7 @@ from ulam.core.targets.inverse import InversionFailedError, NumericalInverse
 
 # Families whose ppf is an iteration in compiled code, at about half a microsecond a point.
 _ITERATED = frozenset(
-    "beta betaprime chi chi2 erlang f gamma invgamma maxwell nakagami ncf nct ncx2 skewnorm".split()
+    ["beta", "betaprime", "chi", "chi2", "erlang", "f", "gamma", "invgamma", "maxwell", "nakagami", "ncf", "nct", "ncx2", "skewnorm"]
 )
 # Points from which a table repays its set-up, for those and for a root search in Python.
 _WORTH_A_TABLE = 1 << 22

@@ -1,0 +1,91 @@
+"""The course of an integral's run: adapt, run stages of replicates, conclude."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ulam.core.arrays import Floats
+from ulam.core.batch import Batch
+from ulam.core.errors import UlamValueError
+from ulam.core.sampler import Pilot, Sampler
+from ulam.engine import drawing
+from ulam.engine.conclusion import Conclusion
+from ulam.engine.estimate import Estimate
+from ulam.engine.problem import Problem
+from ulam.engine.run import Run
+from ulam.engine.stopping import FIRST_STAGE, Schedule, Tolerance
+from ulam.engine.totals import Totals
+from ulam.engine.worker import Stage
+from ulam.stats.tails import tail_length
+
+
+@dataclass(frozen=True)
+class Budget:
+    n: int
+    replicates: int | None
+    tolerance: Tolerance | None
+
+
+def estimate(problem: Problem, sampler: Sampler, budget: Budget, run: Run) -> Estimate:
+    sampler, spent = _adapt(problem, sampler, budget, run)
+    room, tolerance = budget.n - spent, budget.tolerance
+    sizes = _first_layout(sampler, budget, spent)
+    count = len(sizes)
+    totals = Totals.empty(count, problem.rows, problem.target.dim)
+    done, number = [0] * count, 0
+    schedule = tolerance and Schedule(tolerance, sampler.independent)
+
+    def conclude(totals: Totals) -> Estimate:
+        return Conclusion(problem, sampler, totals).estimate(
+            run.streams, count * (number + 1) + 1, spent
+        )
+
+    while True:
+        keep = tail_length(sum(done) + sum(sizes), problem.rows)
+        totals = run.fold(
+            Stage(problem, sampler, run.streams, number, done, sizes, keep),
+            count,
+            totals,
+            Totals.merge,
+            so_far=lambda totals: conclude(totals)._headline() if totals.tally else "",
+            points=sum(sizes),
+        )
+        result = conclude(totals)
+        if schedule is None or (growth := schedule.growth(result)) == 1:
+            return result
+        done = [had + got for had, got in zip(done, sizes, strict=True)]
+        more = schedule.more_points(done, growth, room - sum(done))
+        if more is None:
+            if result.reliable and schedule.tolerance.shortfall(result) <= 1:
+                return result
+            notice = schedule.tolerance.notice(result, budget.n)
+            return replace(result, warnings=(*result.warnings, notice))
+        sizes, number = more, number + 1
+
+
+def _adapt(problem: Problem, sampler: Sampler, budget: Budget, run: Run) -> tuple[Sampler, int]:
+    # Controls are left out: they are not what the points are for.
+    wanted = np.r_[: problem.outputs, problem.rows - problem.ratio : problem.rows]
+
+    def integrand(batch: Batch) -> tuple[Floats, Floats]:
+        batch = drawing.well_formed(sampler, problem.target, batch)
+        terms = problem.checked_terms(batch)
+        return terms.rows[wanted], np.broadcast_to(terms.exponent, problem.rows)[wanted]
+
+    tolerance = budget.tolerance and budget.tolerance.for_rows
+    stream = run.streams.pilot()
+    pilot = Pilot(problem.target, stream, budget.n, budget.replicates, integrand, tolerance)
+    return drawing.adapt(sampler, pilot), pilot.spent
+
+
+def _first_layout(sampler: Sampler, budget: Budget, spent: int) -> list[int]:
+    room = budget.n - spent
+    if budget.tolerance is not None:
+        # An adaptation that took long shows that a short first stage would not be the last.
+        first = max(FIRST_STAGE, 1 << spent.bit_length() >> 1, 64 * (budget.replicates or 0))
+        while first < room:
+            try:
+                return drawing.layout(sampler, first, budget.replicates)
+            except UlamValueError:
+                first *= 2
+    return drawing.layout(sampler, room, budget.replicates)

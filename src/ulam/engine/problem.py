@@ -1,0 +1,274 @@
+"""An integrand on a target, as rows of numbers whose means give the answer."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ulam.core.arrays import Floats, Mask
+from ulam.core.batch import Batch
+from ulam.core.checks import show_point
+from ulam.core.errors import Notice, UlamTypeError, UlamValueError
+from ulam.core.function import BatchFunction
+from ulam.core.targets import Target
+
+LN2 = math.log(2)
+
+
+class Terms(NamedTuple):
+    """A batch's terms of the sum, `rows * 2**exponent`, and the unweighted values behind them."""
+
+    rows: Floats
+    exponent: Floats | float
+    values: Floats
+
+
+class NotFiniteError(UlamValueError):
+    """A function gave NaN or an infinity."""
+
+
+class Problem:
+    """What is to be estimated.
+
+    The rows are the integrand's real components, then the controls', then for a `ratio` the weight.
+
+    Attributes:
+        outputs: the number of the integrand's rows.
+        linked: the number of rows after those.
+        ratio: the target's mass is unknown, so the answer is a ratio of two means.
+        centre: taken from each row's values before a ratio weights them, so that a large offset
+            does not cancel in the variance.
+        known: the controls' known values.
+    """
+
+    def __init__(
+        self,
+        f: Callable[..., Any],
+        target: Target,
+        *,
+        where: Callable[..., Any] | None = None,
+        controls: Sequence[tuple[Callable[..., Any], Any]] | None = None,
+        args: Any = (),
+        vectorized: bool | None = None,
+        log: bool = False,
+    ) -> None:
+        def wrap(function: Any, role: str, args: tuple[Any, ...] = ()) -> BatchFunction:
+            return BatchFunction(
+                function, scalar=target.scalar, role=role, args=args, vectorized=vectorized
+            )
+
+        self.target, self.log = target, log
+        self.ratio = not (target.normalized or target.needs_mass)
+        self.function = wrap(f, "the integrand", args if isinstance(args, tuple) else (args,))
+        self.where = None if where is None else wrap(where, "the where function")
+        pairs = _read_controls(controls, log)
+        self.controls = [wrap(g, f"control {index}") for index, (g, _) in enumerate(pairs)]
+        self.probes = self._probe()
+        self.outputs = math.prod(self.function.shape) * (1 + self.function.is_complex)
+        self.known = np.concatenate(
+            [[], *(_known_values(g, pair[1]) for g, pair in zip(self.controls, pairs, strict=True))]
+        )
+        self.linked = len(self.known) + self.ratio
+        self.rows = self.outputs + self.linked
+        self.centre = np.zeros(self.outputs + len(self.known))
+        if log and self.function.is_complex:
+            raise UlamValueError("with log=True the integrand must be real; it returned complex")
+        if self.ratio and not log and self.probes.size:
+            values = self._values(self.probes)
+            with np.errstate(invalid="ignore"):
+                level = np.ptp(values, axis=1) < 1e-4 * np.abs(values[:, 0])
+            self.centre = np.where(level, values[:, 0], 0)
+
+    def notices(self) -> list[Notice]:
+        functions = [self.function, *self.controls, *filter(None, [self.where])]
+        return [notice for each in functions for notice in each.notices()] + self.target._notices()
+
+    def fingerprint(self) -> dict[str, Any]:
+        """What tells this problem from another, for a checkpoint."""
+        target = self.target
+        x = target._probe_points(16)
+        inside = x if self.where is None else x[:, self._inside(x)]
+        with np.errstate(all="ignore"):
+            return {
+                "target": [repr(target), target.needs_mass, target.low, target.high, x],
+                "density": target.logpdf(x) if x.size else None,
+                "where": inside.shape[1],
+                "function": [self._values(at) for at in (self.probes, inside) if at.size],
+                "controls": self.known,
+                "log": self.log,
+            }
+
+    def terms(self, batch: Batch) -> Terms:
+        x, weights, logs = batch.points, batch.weights, batch.log_weights
+        exponent = 0.0
+        if logs is not None and not self.log:
+            factors, exponents = _from_logs(np.atleast_1d(logs)[None])
+            factor = factors[0] if np.ndim(logs) else factors[0, 0]
+            weights, logs = factor if weights is None else weights * factor, None
+            exponent = float(exponents[0])
+        values = self._masked_values(x, self._live(x, weights, logs))
+        if self.log:
+            rows, exponents = self._from_log_values(values, x, logs)
+            if batch.score is not None:
+                raise UlamValueError("this sampler needs the integrand's own values; drop log=True")
+            return Terms(rows if weights is None else rows * weights, exponents, values)
+        if batch.score is not None:
+            self.require_finite(values, x)
+            values = batch.score(values)
+        rows = values
+        if self.ratio:
+            rows = np.concatenate([values - self.centre[:, None], np.ones((1, x.shape[1]))])
+        if weights is None:
+            return Terms(rows, exponent, values)
+        if np.ndim(weights) == 0 and weights != 0 and not 1e-20 < abs(weights) < 1e20:
+            weights, power = math.frexp(weights)
+            exponent += power
+        with np.errstate(over="ignore", invalid="ignore"):
+            return Terms(rows * weights, exponent, values)
+
+    def checked_terms(self, batch: Batch) -> Terms:
+        terms = self.terms(batch)
+        if not np.isfinite(terms.rows).all():
+            self.explain(terms, batch.points)
+        return terms
+
+    def explain(self, terms: Terms, x: Floats) -> None:
+        """Raise the error for terms that are not all finite."""
+        self.require_finite(terms.values, x)
+        column = int(np.isfinite(terms.rows).all(axis=0).argmin())
+        raise NotFiniteError(
+            f"the integrand times its weight overflows at {show_point(x[:, column])}; "
+            "scale the integrand down, or return its logarithm and pass log=True"
+        )
+
+    def require_finite(self, values: Floats, x: Floats) -> None:
+        fine = values < np.inf if self.log else np.isfinite(values)
+        if fine.all():
+            return
+        column = int(fine.all(axis=0).argmin())
+        row = int(fine[:, column].argmin())
+        who = "the integrand" if row < self.outputs else "a control"
+        far = np.abs(x[:, column]).max() > 25 and np.isinf(self.target.high - self.target.low).any()
+        remedy = (
+            "Far out a factor may have overflowed: join exponentials into one, or use log=True"
+            if far
+            else "Mend the function or the bounds, or leave such points out with where="
+        )
+        raise NotFiniteError(
+            f"{who} is {values[row, column]} at {show_point(x[:, column], 17)}, and dropping "
+            f"points would bias the answer. {remedy}"
+        )
+
+    def _from_log_values(
+        self, values: Floats, x: Floats, logs: Floats | float | None
+    ) -> tuple[Floats, Floats]:
+        self.require_finite(values, x)
+        if self.ratio:
+            values = np.concatenate([values, np.zeros((1, x.shape[1]))])
+        return _from_logs(values if logs is None else values + logs)
+
+    def _live(self, x: Floats, weights: Any, logs: Any) -> Mask | None:
+        """The points at which the integrand counts; `None` for all."""
+        live = None
+        if weights is not None and not np.all(weights):
+            live = np.broadcast_to(weights != 0, x.shape[1:]).copy()
+        if logs is not None and np.min(logs) == -np.inf:
+            live = np.broadcast_to(logs > -np.inf, x.shape[1:]) & (True if live is None else live)
+        if self.where is None:
+            return live
+        if live is None:
+            return self._inside(x)
+        if live.any():
+            live[live] = self._inside(x[:, live])
+        return live
+
+    def _inside(self, x: Floats) -> Mask:
+        assert self.where is not None
+        answers = self.where.numbers(x)
+        inside = answers == 1
+        if not self.where.is_boolean and not (inside | (answers == 0)).all():
+            column = int((inside | (answers == 0)).argmin())
+            raise UlamValueError(
+                f"the where function gave {answers[column]} at {show_point(x[:, column])}; it must "
+                "give True or False, as a comparison does"
+            )
+        return np.asarray(inside)
+
+    def _masked_values(self, x: Floats, live: Mask | None) -> Floats:
+        if live is None:
+            return self._values(x)
+        values = np.full((self.rows - self.ratio, x.shape[1]), -np.inf if self.log else 0.0)
+        columns = np.flatnonzero(live)
+        if len(columns):
+            found = self._values(x.take(columns, axis=1))
+            if len(found) != len(values) or self.function.shape != self._shape:
+                raise UlamValueError(
+                    "the integrand has several components, but none of the trial points fell in "
+                    "its region, so they could not be counted; draw the bounds closer around it"
+                )
+            values[:, columns] = found
+        return values
+
+    def _values(self, x: Floats) -> Floats:
+        parts = [_real_rows(function(x)) for function in (self.function, *self.controls)]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    def _probe(self) -> Floats:
+        """Try the functions on a few points where they are defined, and return those."""
+        x = self.target._probe_points(8)
+        if self.where is not None and x.size:
+            x = x[:, self._inside(x)]
+            for count in (256, max((1 << 20) // self.target.dim, 256)):
+                if x.shape[1] < 5:
+                    x = self.target._probe_points(count)
+                    x = x[:, self._inside(x)]
+        x = x[:, :6]
+        if x.size or self.function.constant:
+            for function in (self.function, *(self.controls if x.size else ())):
+                function.probe(x if x.size else np.zeros((self.target.dim, 1)))
+        self._shape = self.function.shape
+        return x
+
+
+def _real_rows(values: Floats) -> Floats:
+    if values.dtype.kind != "c":
+        return values
+    return np.stack([values.real, values.imag], axis=1).reshape(-1, values.shape[1])
+
+
+def _from_logs(logs: Floats) -> tuple[Floats, Floats]:
+    """`exp(logs)` as rows of order one and a power of two for each."""
+    top = logs.max(axis=1)
+    top = np.where(top > -np.inf, top, 0)
+    # Coarse powers let successive batches share one, and keep ordinary numbers as they are.
+    exponent = np.round(top / (64 * LN2)) * 64
+    remainder = np.clip(top - exponent * LN2, -64, 64)
+    return np.exp(logs - top[:, None]) * np.exp(remainder)[:, None], exponent
+
+
+def _read_controls(controls: Any, log: bool) -> list[tuple[Any, Any]]:
+    if controls is None:
+        return []
+    if isinstance(controls, tuple) and len(controls) == 2 and callable(controls[0]):
+        controls = [controls]
+    if not isinstance(controls, list | tuple) or not all(
+        isinstance(pair, list | tuple) and len(pair) == 2 for pair in controls
+    ):
+        raise UlamTypeError(
+            f"controls must be a list of pairs (function, its known value), not {controls!r}"
+        )
+    if log and controls:
+        raise UlamValueError("controls are subtracted from the integrand, so they need log=False")
+    return list(controls)
+
+
+def _known_values(control: BatchFunction, value: Any) -> Floats:
+    known = np.asarray(value)
+    fits = known.dtype.kind in ("biufc" if control.is_complex else "biuf")
+    if not fits or known.shape != control.shape or not np.isfinite(known).all():
+        raise UlamValueError(
+            f"the known value of {control.role} must be finite and of its shape "
+            f"{control.shape}, not {value!r}"
+        )
+    return _real_rows(known.astype(complex if control.is_complex else float).reshape(-1, 1))[:, 0]

@@ -1,0 +1,38 @@
+"""What the samplers that work in the unit cube share."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+
+from ulam.core.arrays import Floats
+from ulam.core.batch import Batch
+from ulam.core.sampler import Sampler
+from ulam.core.stream import Stream
+from ulam.core.targets import Target
+
+# The open unit interval, in floats.
+ABOVE_ZERO, BELOW_ONE = 2.0**-54, 1 - 2.0**-53
+
+
+def needs_unit_map(target: Target) -> str | None:
+    return None if target.has_unit_map else "it needs a map from the unit cube, and there is none"
+
+
+class CubeSampler(Sampler):
+    """Spreads points over the unit cube more evenly than chance, and lets the target map them."""
+
+    independent = False
+    # Enough for a steady error bar. A sampler that gains from long replicates takes fewer.
+    default_replicates = 32
+
+    @abstractmethod
+    def unit_points(self, target: Target, n: int, stream: Stream) -> Iterator[Floats]:
+        """Arrays of shape `(d, m)` inside the open unit cube, `n` points in all."""
+
+    def draw(self, target: Target, n: int, stream: Stream) -> Iterator[Batch]:
+        return map(target.from_unit, self.unit_points(target, n, stream))
+
+    def refusal(self, target: Target) -> str | None:
+        return needs_unit_map(target)
+
+    def layout(self, n: int, replicates: int | None) -> list[int]:
+        return super().layout(n, replicates or max(min(n // 2, self.default_replicates), 2))

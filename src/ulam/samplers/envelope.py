@@ -1,0 +1,82 @@
+"""The envelope of rejection sampling, and the checks that it really is one."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ulam.core.arrays import Floats
+from ulam.core.checks import show_point
+from ulam.core.errors import UlamValueError
+from ulam.core.sampler import Pilot
+from ulam.core.stream import Stream
+from ulam.core.targets import Box, Target
+from ulam.core.targets.base import block_size
+from ulam.samplers import proposals
+
+# Coordinates proposed in a row, all in vain, before giving up.
+_PATIENCE = 20_000_000
+
+
+@dataclass(frozen=True)
+class Envelope:
+    """`exp(log_bound)` times the density of `source`; a box has density 1."""
+
+    source: Target
+    log_bound: float
+
+    @classmethod
+    def given(cls, source: Target | None, bound: float | None, target: Target) -> "Envelope":
+        return cls(source or Box(np.column_stack([target.low, target.high])), math.log(bound or 1))
+
+    @property
+    def log_mass(self) -> float:
+        return self.log_bound + (0 if self.source.normalized else proposals.log_volume(self.source))
+
+    def propose(self, m: int, stream: Stream) -> tuple[Floats, Floats]:
+        """Points, and a uniform height for each."""
+        if not self.source.has_unit_map:
+            return self.source.draw(m, stream).points, stream.uniform(m)
+        u = stream.points(self.source.dim + 1, m)
+        return self.source.from_unit(u[:-1]).points, u[-1]
+
+    def log_share(self, target: Target, x: Floats) -> Floats:
+        """The logarithm of the target's density as a share of the envelope."""
+        shares = proposals.log_ratio(target, self.source, x) - self.log_bound
+        worst = int(shares.argmax())
+        if shares[worst] > 1e-9:
+            with np.errstate(over="ignore"):
+                bound, needed = np.exp(self.log_bound + np.array([0, shares[worst]]))
+            raise UlamValueError(
+                f"the bound {bound:.6g} is too low, so the draws would be wrong: at "
+                f"{show_point(x[:, worst])} the density needs a bound of at least {needed:.6g}. "
+                "Pass a larger one, as ulam.Rejection(proposal, bound=c)"
+            )
+        return shares
+
+    def check_patience(self, fruitless: int) -> None:
+        if fruitless * self.source.dim > _PATIENCE:
+            raise UlamValueError(
+                f"none of {fruitless:,} proposals in a row was accepted. Use a proposal nearer to "
+                'the target or a lower bound, or sampler="metropolis"'
+            )
+
+    def searched(self, pilot: Pilot) -> "Envelope":
+        """With a bound a little above the highest ratio that a random search finds."""
+        target, source, stream = pilot.target, self.source, pilot.stream
+        x = self.propose(block_size(target.dim), stream)[0]
+        reach = x.std(axis=1, keepdims=True)
+        ratios = proposals.log_ratio(target, source, x)
+        for _ in range(0 if source.discrete or source.on_surface else 20):
+            best = x[:, np.argsort(ratios)[-8:]]
+            reach /= 1.5
+            near = np.repeat(best, 64, axis=1) + reach * stream.normal((target.dim, 512))
+            near = near[:, source.logpdf(near) > -np.inf]
+            x = np.concatenate([best, near], axis=1)
+            ratios = proposals.log_ratio(target, source, x)
+        if ratios.max() == -np.inf:
+            raise UlamValueError(
+                "the density is 0 at every point that was proposed; use a proposal or bounds "
+                "nearer to its mass"
+            )
+        return Envelope(source, float(ratios.max()) + 0.1)

@@ -1,0 +1,62 @@
+"""The hit-or-miss method."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ulam.core.arrays import Floats
+from ulam.core.batch import Batch
+from ulam.core.checks import positive_number, show_point
+from ulam.core.errors import UlamValueError
+from ulam.core.sampler import Pilot, Sampler
+from ulam.core.stream import Stream
+from ulam.core.targets import Target
+from ulam.samplers.cube import needs_unit_map
+
+
+class HitOrMiss(Sampler):
+    """Throws points into a box of a given height and counts those under the curve.
+
+    Args:
+        height: at least the largest `|f|`. By default a pilot's largest value is taken.
+    """
+
+    def __init__(self, height: float | None = None) -> None:
+        self.height = None if height is None else positive_number("height", height)
+        self._promised = height is not None
+
+    def draw(self, target: Target, n: int, stream: Stream) -> Iterator[Batch]:
+        for m in target.batch_sizes(n):
+            u = stream.points(target.dim + 1, m)
+            batch = target.from_unit(u[:-1])
+            yield replace(batch, score=partial(self._hits, batch.points, u[-1]))
+
+    def _hits(self, x: Floats, y: Floats, values: Floats) -> Floats:
+        height, sizes = self.height or 1.0, np.abs(values)
+        if self._promised and sizes.max() > height * (1 + 1e-12):
+            point = show_point(x[:, sizes.max(axis=0).argmax()])
+            raise UlamValueError(
+                f"|f| is {sizes.max():.6g} at {point}, above height={height:g}, and cutting it off "
+                f"would bias the answer; use a height of at least {sizes.max():.6g}"
+            )
+        # 1 when y lies under the curve. A value above a guessed height counts as several hits.
+        return np.asarray(height * np.sign(values) * np.ceil(sizes / height - y))
+
+    def refusal(self, target: Target) -> str | None:
+        return needs_unit_map(target)
+
+    def adapt(self, pilot: Pilot) -> Sampler:
+        if pilot.integrand is None:
+            raise UlamValueError(
+                'hit-or-miss estimates an integral and gives no draws; use sampler="rejection"'
+            )
+        if self.height is not None:
+            return self
+        points = pilot.target.draw(min(max(pilot.n // 32, 1), 1024), pilot.stream).points
+        values, exponents = pilot.evaluate(Batch(points))
+        largest = float((np.abs(values).max(axis=1) * 2.0**exponents).max())
+        guessed = HitOrMiss(largest or 1.0)
+        guessed._promised = False
+        return guessed

@@ -1,0 +1,16 @@
+"""Plain Monte Carlo: the mean-value method."""
+
+from collections.abc import Iterator
+
+from ulam.core.batch import Batch
+from ulam.core.sampler import Sampler
+from ulam.core.stream import Stream
+from ulam.core.targets import Target
+
+
+class Uniform(Sampler):
+    """Independent points: uniform between bounds, or plain draws from a distribution."""
+
+    def draw(self, target: Target, n: int, stream: Stream) -> Iterator[Batch]:
+        for m in target.batch_sizes(n):
+            yield target.draw(m, stream)

@@ -1,0 +1,33 @@
+"""Jumps in a function of one variable.
+
+Evenly spread points meet a jump in one stratum only. Every replicate may fall on the same side of
+it there, and then their agreement hides an error of one point's worth.
+"""
+
+import numpy as np
+
+from ulam.core.arrays import Floats
+
+_STANDS_OUT = 10
+
+
+def jump_size(x: Floats, values: Floats, weighted: Floats) -> Floats:
+    """The root sum of squares of each row's jumps.
+
+    Args:
+        x: the points, shape `(m,)`, in any order.
+        values: the function there, shape `(k, m)`. Its steps that dwarf their neighbours are jumps.
+        weighted: the values as they enter the sum, which sets each jump's size.
+    """
+    if len(x) < 8:
+        return np.zeros(len(values))
+    order = x.argsort()
+    with np.errstate(invalid="ignore", over="ignore"):
+        steps = np.abs(np.diff(values[:, order], axis=1))
+        around = np.maximum(
+            np.maximum(steps[:, :-4], steps[:, 1:-3]), np.maximum(steps[:, 3:-1], steps[:, 4:])
+        )
+        is_jump = steps[:, 2:-2] > _STANDS_OUT * around
+    sizes = np.diff(weighted[:, order], axis=1)[:, 2:-2] * is_jump
+    scale = np.abs(sizes).max(axis=1, keepdims=True)
+    return np.asarray(scale[:, 0] * np.linalg.norm(sizes / np.where(scale > 0, scale, 1), axis=1))

@@ -1,0 +1,53 @@
+"""Signs, in a tally, that its variance cannot be trusted.
+
+The thresholds were set on simulated tails and peaks so that intervals which are not flagged cover;
+benchmarks/calibration.py measures the outcome.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ulam.core.arrays import Floats, Mask
+from ulam.stats.tails import FEWEST, pareto_shape, tail_length
+from ulam.stats.tally import Tally
+
+# When this many values carry the variance, it is known well whatever the shape of the tail.
+_AMPLE_CARRIERS = 400
+_HEAVY = 0.43
+
+
+@dataclass(frozen=True)
+class Symptoms:
+    """Per row: the tail index (NaN where no fit was called for), and which faults show."""
+
+    tail_index: Floats
+    heavy_tail: Mask
+    low_ess: Mask
+
+    @classmethod
+    def of(cls, tally: Tally) -> "Symptoms":
+        moments, carriers, ess = tally.moments, tally.carriers, tally.ess
+        rows, n = len(carriers), moments.count
+        varies = moments.most - moments.least > 1e-12 * np.abs(moments.mean)
+        index, heavy = np.full(rows, np.nan), np.zeros(rows, dtype=bool)
+        for row in np.flatnonzero(varies & (carriers < min(_AMPLE_CARRIERS, n / 10))):
+            side = row if moments.m3[row] > 0 else rows + row
+            top = np.sort(tally.tails[side])[-tail_length(n, rows) :]
+            index[row] = pareto_shape(top)
+            if index[row] > _HEAVY:
+                # A peak that is bounded looks heavy from below and flattens at its very top.
+                summit = top[-max(2 * FEWEST, len(top) // 8) :]
+                doubt = 2.5 * (1 + _HEAVY) / math.sqrt(len(summit))
+                heavy[row] = not pareto_shape(summit) < 0.5 - doubt
+        # Equal hits are a plain count, whose interval holds down to a handful.
+        counted = carriers > 0.9 * ess
+        few = (ess < 4.5) | (~counted & (ess < 30)) | (~counted & (carriers < 3) & (n > 100))
+        return cls(index, heavy, varies & few & (ess < n / 2))
+
+
+def chi_square_score(ratio: Floats, dof: int) -> Floats:
+    """A ratio of variances with `dof` degrees of freedom as a normal score (Wilson and Hilferty)."""
+    spread = 2 / (9 * dof)
+    return np.asarray((np.cbrt(ratio) - 1 + spread) / math.sqrt(spread))

@@ -1,0 +1,63 @@
+"""The most extreme values of a stream, and the weight of the tail that they show."""
+
+import numpy as np
+
+from ulam.core.arrays import Floats
+
+# Fewer values than this say nothing about a tail.
+FEWEST = 20
+
+
+def tail_length(n: int, rows: int) -> int:
+    """How many extreme values to keep of `n`: 3√n, within a fixed amount of memory."""
+    return int(min(3 * n**0.5, n / 5 + 1, 2048, max((1 << 15) // rows, 64)))
+
+
+def largest(values: Floats, keep: int) -> Floats:
+    """The `keep` largest of each row, in no order."""
+    m = values.shape[1]
+    if m <= keep:
+        return values.copy()
+    return np.partition(values, m - keep, axis=1)[:, m - keep :].copy()
+
+
+def extremes(values: Floats, keep: int, known: Floats | None = None) -> Floats:
+    """The `keep` largest of each row of `values`, then those of `-values`: shape `(2k, keep)`.
+
+    Args:
+        known: such a result for earlier values, which is merged in.
+    """
+    if known is None or known.shape[1] < keep or len(values) > 2:
+        top = largest(np.concatenate([values, -values]), keep)
+        return top if known is None else largest(np.concatenate([known, top], axis=1), keep)
+    # Once the lists are full few values can enter, and finding those beats a partition.
+    merged, rows = known.copy(), len(values)
+    for side, bar in enumerate(known.min(axis=1)):
+        row = values[side % rows]
+        entrants = row[row > bar] if side < rows else -row[row < -bar]
+        if len(entrants):
+            merged[side] = largest(np.concatenate([known[side], entrants])[None], keep)[0]
+    return merged
+
+
+def pareto_shape(top: Floats) -> float:
+    """The tail index of the largest values of a sample: the variance is infinite from 0.5.
+
+    It is the shape of a generalised Pareto fit to the excesses over the least of them, by the
+    method of Zhang and Stephens (2009). NaN when too few of them differ.
+    """
+    excess = np.sort(top - top.min())
+    excess = excess[excess > 0]
+    count = len(excess)
+    if count < FEWEST or np.count_nonzero(np.diff(excess)) < FEWEST // 2:
+        return float("nan")
+    excess = np.maximum(excess / excess[-1], 1e-200)
+    grid = 20 + int(count**0.5)
+    steps = 1 - np.sqrt(grid / (np.arange(grid) + 0.5))
+    rates = 1 + steps / (3 * excess[(count + 2) // 4 - 1])
+    rates = rates[rates != 0]
+    shapes = np.log1p(-rates[:, None] * excess).mean(axis=1)
+    likelihoods = count * (np.log(-rates / shapes) - shapes - 1)
+    weights = np.exp(likelihoods - likelihoods.max())
+    rate = (rates * weights).sum() / weights.sum()
+    return float(np.log1p(-rate * excess).mean())
