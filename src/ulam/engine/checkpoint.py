@@ -1,0 +1,117 @@
+"""The file from which a run resumes."""
+
+import hashlib
+import json
+import reprlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ulam.core.errors import UlamTypeError, UlamValueError
+from ulam.core.storage import decode, encode
+from ulam.engine import saving
+
+# Another processor may round a function's values differently.
+_SAME_WITHIN = 1e-14
+_SEALED = ("identity", "seed", "folds")
+
+
+class Checkpoint:
+    """A run's identity and seed, and how far each of its folds has come.
+
+    Attributes:
+        seed: the stored seed, or `None` if there is no file yet.
+    """
+
+    def __init__(self, path: saving.PathLike) -> None:
+        self.name = path
+        self._path = saving.as_path(path, "checkpoint").absolute()
+        saving.check_writable(path)
+        self._data: dict[str, Any] = {"folds": []}
+        self.seed: Any = None
+        if self._path.exists():
+            self._data = self._read()
+            self.seed = self._decoded(self._data["seed"])
+
+    def claim(self, identity: Mapping[str, Any], seed: Any) -> None:
+        """Start the file, or refuse it if it belongs to another run."""
+        stored = {"identity": encode(identity), "seed": encode(seed)}
+        if self.seed is None:
+            self._data |= stored
+            self.write()
+            return
+        was, now = (
+            {**self._decoded(data["identity"]), "seed": data["seed"]}
+            for data in (self._data, stored)
+        )
+        for name in dict.fromkeys([*now, *was]):
+            difference = _difference(name, was.get(name), now.get(name))
+            if difference is not None:
+                raise self._refusal(difference)
+
+    def recall(self, fold: int, count: int) -> tuple[int, Any, dict[int, Any]] | None:
+        """How many parts a fold had merged, its state, and the parts that were waiting."""
+        if fold >= len(self._data["folds"]):
+            return None
+        entry = self._data["folds"][fold]
+        if entry["count"] != count:
+            raise self._refusal(f"it has {entry['count']} replicates where this call has {count}")
+        return entry["merged"], self._decoded(entry["state"]), dict(self._decoded(entry["waiting"]))
+
+    def note(self, fold: int, count: int, merged: int, state: Any, waiting: dict[int, Any]) -> None:
+        """Take a copy of a fold's progress, for the next `write`."""
+        try:
+            early = encode([list(pair) for pair in waiting.items()])
+        except UlamTypeError:  # Such parts are computed again.
+            early = []
+        entry = {"count": count, "merged": merged, "state": encode(state), "waiting": early}
+        self._data["folds"][fold : fold + 1] = [entry]
+
+    def write(self) -> None:
+        sealed = {name: self._data[name] for name in _SEALED}
+        saving.save(saving.header("checkpoint") | {"sha256": _digest(sealed)} | sealed, self._path)
+
+    def _read(self) -> dict[str, Any]:
+        if not self._path.is_file():
+            raise UlamValueError(f"the checkpoint {self.name} is no ordinary file; name another")
+        data = saving.read(self.name)
+        if data["format"] != "ulam.checkpoint":
+            raise self._refusal(f"it holds a saved {data['format']!r}, which ulam.load opens")
+        if data.get("sha256") != _digest({name: data.get(name) for name in _SEALED}):
+            raise saving.damaged(self.name, "its checksum does not match")
+        return data
+
+    def _decoded(self, data: Any) -> Any:
+        try:
+            return decode(data)
+        except UlamValueError as error:
+            raise self._refusal(f"Ulam {self._data.get('ulam')} wrote it, and {error}") from None
+
+    def _refusal(self, reason: str) -> UlamValueError:
+        return UlamValueError(
+            f"the checkpoint {self.name} belongs to another run: {reason}. It was left as it is; "
+            "repeat the call that wrote it, delete it, or name another file"
+        )
+
+
+def _digest(sealed: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(sealed).encode()).hexdigest()
+
+
+def _difference(name: str, was: Any, now: Any) -> str | None:
+    if isinstance(was, dict) and isinstance(now, dict) and was.keys() == now.keys():
+        found = (_difference(f"{name} ({key})", was[key], now[key]) for key in now)
+        return next(filter(None, found), None)
+    if isinstance(was, list | tuple) and isinstance(now, list | tuple) and len(was) == len(now):
+        found = (_difference(name, *pair) for pair in zip(was, now, strict=True))
+        return next(filter(None, found), None)
+    if isinstance(was, np.ndarray) and isinstance(now, np.ndarray):
+        if was.shape == now.shape and np.allclose(was, now, _SAME_WITHIN, 0, equal_nan=True):
+            return None
+        was, now = was.ravel().tolist(), now.ravel().tolist()
+    elif encode(was, readable=True) == encode(now, readable=True):
+        return None
+    brief = reprlib.Repr()
+    brief.maxlist, brief.maxstring, brief.maxlong = 3, 120, 60
+    return f"it has {name} = {brief.repr(was)} where this call has {brief.repr(now)}"

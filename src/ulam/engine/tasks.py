@@ -1,0 +1,132 @@
+"""What a worker does: a stretch of replicates, timed, with errors handed back as values."""
+
+import contextlib
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from ulam.engine.blas import one_blas_thread
+from ulam.engine.shipping import PackedError, ShippingError, pack_parts, unpack
+
+# A task that runs this long hands back what it has, so that progress and checkpoints keep up.
+LONGEST_TASK = 0.5
+_MOST_KEPT = 2
+
+
+class _ThisThread(threading.local):
+    """What a run that is started inside another's replicate needs to know.
+
+    Attributes:
+        shares_cores: a run further out may be using the other cores.
+        is_in_run: there is a run further out, which has the say over progress.
+    """
+
+    shares_cores = False
+    is_in_run = False
+
+    @contextlib.contextmanager
+    def in_run(self, *, shares_cores: bool) -> Iterator[None]:
+        before = self.shares_cores, self.is_in_run
+        self.shares_cores, self.is_in_run = self.shares_cores or shares_cores, True
+        try:
+            yield
+        finally:
+            self.shares_cores, self.is_in_run = before
+
+
+this_thread = _ThisThread()
+_kept: dict[str, Callable[[int], Any]] = {}
+_keeping = threading.Lock()
+_tied_to: int | None = None
+
+
+@dataclass
+class Outcome:
+    """The parts of a task's first replicates, and the error of the next if it raised one.
+
+    Attributes:
+        parts: pickled, when they come from another process.
+        loaded: false if the worker lacked the function or could not load it.
+    """
+
+    parts: list[Any] | bytes = field(default_factory=list)
+    seconds: float = 0.0
+    error: BaseException | PackedError | None = None
+    loaded: bool = True
+
+
+def name_replicate(error: BaseException, index: int) -> None:
+    error.add_note(f"This was raised in replicate {index}.")
+
+
+def run_here(work: Callable[[int], Any], start: int, stop: int) -> Outcome:
+    parts, began = [], time.perf_counter()
+    outcome = Outcome()
+    with one_blas_thread, this_thread.in_run(shares_cores=True):
+        for index in range(start, stop):
+            try:
+                parts.append(work(index))
+            except BaseException as error:
+                if isinstance(error, Exception):
+                    name_replicate(error, index)
+                outcome.error = error
+                break
+            one_blas_thread.refresh()
+            if time.perf_counter() - began > LONGEST_TASK:
+                break
+    outcome.parts, outcome.seconds = parts, time.perf_counter() - began
+    return outcome
+
+
+def run_shipped(token: str, packed: bytes | None, start: int, stop: int, parent: int) -> Outcome:
+    """`run_here` in another process, which keeps the function under `token` for later tasks."""
+    _tie_to(parent)
+    try:
+        with _keeping:
+            if token not in _kept and packed is not None:
+                while len(_kept) >= _MOST_KEPT:
+                    del _kept[next(iter(_kept))]
+                _kept[token] = unpack(packed)
+            work = _kept.get(token)
+    except ShippingError as error:
+        return Outcome(error=PackedError.of(error), loaded=False)
+    if work is None:
+        return Outcome(loaded=False)
+    outcome = run_here(work, start, stop)
+    assert isinstance(outcome.parts, list)
+    try:
+        outcome.parts = pack_parts(outcome.parts)
+    except ShippingError as error:
+        outcome.parts, outcome.error = [], error
+    if isinstance(outcome.error, BaseException):
+        outcome.error = PackedError.of(outcome.error)
+    return outcome
+
+
+def _tie_to(parent: int) -> None:
+    """Leave Ctrl-C to the process that started this worker, and never outlive it."""
+    global _tied_to
+    if not parent or _tied_to == parent or threading.current_thread() != threading.main_thread():
+        return
+    import multiprocessing
+
+    starter = multiprocessing.parent_process()
+    if starter is None or starter.pid != parent:
+        return
+    _tied_to = parent
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":
+        threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
+
+
+def _exit_with(parent: int) -> None:
+    direct = os.getppid()  # Not `parent` under a fork server, or if that is gone already.
+    with contextlib.suppress(ProcessLookupError):
+        while os.getppid() == direct:
+            os.kill(parent, 0)
+            time.sleep(0.25)
+    os._exit(1)
