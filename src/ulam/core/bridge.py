@@ -8,7 +8,7 @@ that fails keeps its exception and serves spare numbers, which end any rejection
 import functools
 import random
 from collections.abc import Callable, Iterator
-from typing import Any, NoReturn
+from typing import Any, NoReturn, Self
 
 import numpy as np
 from randomgen import UserBitGenerator
@@ -20,31 +20,59 @@ _CHECK_EVERY = 1 << 18
 _CHECKED = 1 << 12
 
 
-class _Callbacks:
-    """Doubles and words from a feed, one at a time."""
+class _Words:
+    """Words of `size` bits, each made of the leading bits of several successive outputs.
+
+    NumPy's samplers lean on the low bits of a word, and an output's own are often its worst.
+    """
+
+    def __init__(self, feed: Feed, size: int, width: int) -> None:
+        self._feed, self._size, self._width = feed, size, width
+        self._span = -(-size // width)
+        # The word at every position ahead, since doubles may be drawn between words.
+        self._ready: list[int] = []
+        self._first = 0
+
+    def __call__(self) -> int:
+        at = self._feed.drawn - self._first
+        if at >= len(self._ready):
+            self._prepare()
+            at = 0
+        self._feed.skip(self._span)
+        return self._ready[at]
+
+    def _prepare(self) -> None:
+        ahead = self._feed.ahead(4 * self._span + min(self._feed.drawn, 1024))
+        digits = (ahead * 2.0**self._width).astype(np.uint64)
+        count = max(len(digits) - self._span + 1, 0)
+        words = np.zeros(count, np.uint64)
+        for place in range(self._span):
+            words = words << np.uint64(self._width) | digits[place : place + count]
+        self._first, self._ready = self._feed.drawn, (words & np.uint64(2**self._size - 1)).tolist()
+
+
+class Callbacks:
+    """Doubles and words from a feed, one at a time, and the exception that they last met."""
 
     def __init__(self, feed: Feed) -> None:
         self.feed = feed
-        self.fault: BaseException | None = None
         self.served = 0
-        # NumPy's samplers lean on the low bits of a word, and those of an output are often the
-        # generator's worst. So words are made of the leading bits of several outputs.
+        self._fault: BaseException | None = None
         bits = feed.bits()
-        self._width = 16 if bits >= 24 else max(bits // 2, 1)
-
-    def bit_generator(self) -> Any:
+        self._width = width = 16 if bits >= 24 else max(bits // 2, 1)
         spare = random.Random(0)
-        word64 = self._guarded(lambda: self._word(64), lambda: spare.getrandbits(64))
-        word32 = self._guarded(lambda: self._word(32), lambda: spare.getrandbits(32))
-        double = self._guarded(self.feed.one, spare.random)
-        return UserBitGenerator(word64, 64, next_64=word64, next_32=word32, next_double=double)
+        self.word64 = self._guarded(_Words(feed, 64, width), lambda: spare.getrandbits(64))
+        self.word32 = self._guarded(_Words(feed, 32, width), lambda: spare.getrandbits(32))
+        self.double = self._guarded(feed.one, spare.random)
 
-    def _word(self, size: int) -> int:
-        word, width, one = 0, self._width, self.feed.one
-        scale = float(1 << width)
-        for _ in range(0, size, width):
-            word = word << width | int(one() * scale)
-        return word >> (-size % width)
+    def raise_fault(self) -> None:
+        fault, self._fault = self._fault, None
+        if fault is not None:
+            raise fault
+
+    def spawn(self, n_children: int) -> list[Self]:
+        """As a seed sequence's. Children take turns, since all numbers must come from the feed."""
+        return [self] * n_children
 
     def _guarded(self, make: Callable[[], float], spare: Callable[[], float]) -> Callable[..., Any]:
         # A generator resumes inside its `try`, so it catches even a Ctrl-C that arrived while
@@ -56,7 +84,7 @@ class _Callbacks:
                     if not started:
                         started = True
                         yield 0
-                    while self.fault is None:
+                    while self._fault is None:
                         self.served += 1
                         if self.served % _CHECK_EVERY == 0:
                             self._check_variety()
@@ -65,7 +93,7 @@ class _Callbacks:
                 except GeneratorExit:
                     return
                 except BaseException as error:
-                    self.fault = error
+                    self._fault = error
 
         server = serve()
         next(server)
@@ -77,9 +105,8 @@ class _Callbacks:
         if len(ahead) < _CHECKED:
             return
         cells = 2 ** min(self._width, 4)
-        half = _CHECKED // 2
-        repeats = np.flatnonzero(ahead[1:half] == ahead[0]) + 1
-        cycle = next((k for k in repeats if np.array_equal(ahead[k:], ahead[:-k])), None)
+        returns = np.flatnonzero(ahead[1 : _CHECKED // 2] == ahead[0]) + 1
+        cycle = next((k for k in returns if np.array_equal(ahead[k:], ahead[:-k])), None)
         if cycle is not None:
             fault = f"repeats itself every {cycle} numbers"
         elif len(np.unique((ahead * cells).astype(int))) < cells:
@@ -89,12 +116,39 @@ class _Callbacks:
         raise self.feed.blame(f"{fault}, on which NumPy's samplers may never finish", StuckError)
 
 
+class BridgedBits(UserBitGenerator):  # type: ignore[misc]
+    """The bit generator. SciPy's QMC engines spawn and copy it; all that they get is shared."""
+
+    def __init__(self, callbacks: Callbacks) -> None:
+        word = callbacks.word64
+        super().__init__(
+            word, 64, next_64=word, next_32=callbacks.word32, next_double=callbacks.double
+        )
+        self._callbacks = callbacks
+
+    @property
+    def _seed_seq(self) -> Callbacks:
+        return self._callbacks
+
+    def spawn(self, n_children: int) -> list[Self]:
+        return [self] * n_children
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
+
+    def __reduce__(self) -> NoReturn:
+        raise UlamTypeError(
+            f"a stream of {self._callbacks.feed.rng!r} cannot be pickled; send the rng and a seed, "
+            "and call ulam.stream(rng, seed) where it is needed"
+        )
+
+
 class BridgedGenerator(np.random.Generator):
     """A NumPy `Generator` whose methods raise whatever its source raised."""
 
-    def __init__(self, feed: Feed) -> None:
-        self._callbacks = _Callbacks(feed)
-        super().__init__(self._callbacks.bit_generator())
+    def __init__(self, callbacks: Callbacks) -> None:
+        self._callbacks = callbacks
+        super().__init__(BridgedBits(callbacks))
 
     def random(self, size: Any = None, dtype: Any = np.float64, out: Any = None) -> Any:
         if out is not None or np.dtype(dtype) != np.float64:
@@ -106,31 +160,20 @@ class BridgedGenerator(np.random.Generator):
         return self._callbacks.feed.take(int(np.prod(shape))).reshape(shape)
 
     def spawn(self, n_children: int) -> list[np.random.Generator]:
-        """Generators that take turns on this one's source, since all numbers must come from it."""
-        return [BridgedGenerator(self._callbacks.feed) for _ in range(n_children)]
+        return [self] * n_children
 
-    def __deepcopy__(self, memo: object) -> "BridgedGenerator":
-        # SciPy copies the generators that it is given. The source cannot be copied, only shared.
+    def __deepcopy__(self, memo: object) -> Self:
         return self
-
-    def __reduce__(self) -> NoReturn:
-        raise UlamTypeError(
-            f"a stream of {self._callbacks.feed.rng!r} cannot be pickled; send the rng and a seed, "
-            "and call ulam.stream(rng, seed) where it is needed"
-        )
 
 
 def _raising(method: Callable[..., Any]) -> Callable[..., Any]:
     @functools.wraps(method)
     def call(self: BridgedGenerator, *args: Any, **options: Any) -> Any:
-        callbacks = self._callbacks
-        callbacks.served = 0
+        self._callbacks.served = 0
         try:
             return method(self, *args, **options)
         finally:
-            fault, callbacks.fault = callbacks.fault, None
-            if fault is not None:
-                raise fault
+            self._callbacks.raise_fault()
 
     return call
 

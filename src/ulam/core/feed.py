@@ -60,6 +60,13 @@ class Feed:
             self._at += len(piece)
         return out
 
+    def skip(self, count: int) -> None:
+        """Use up `count` numbers."""
+        if self._at + count <= len(self._values):
+            self._at += count
+        else:
+            self.take(count)
+
     def ahead(self, count: int) -> Floats:
         """A look at the next `count` numbers, or at those before a fault, without using them."""
         while len(self._values) - self._at < count and self._fault is None:
@@ -74,8 +81,9 @@ class Feed:
             raise self.blame(f"has bits={declared!r}; that must be a whole number of at least 1")
         if declared < RNG.bits:
             return int(declared)
-        used = int(np.bitwise_or.reduce((self.ahead(_LEAST_FETCH) * 2.0**53).astype(np.int64)))
-        return 54 - (used & -used).bit_length() if used else RNG.bits
+        words = (self.ahead(_LEAST_FETCH) * 2.0**53).astype(np.int64)
+        varying = int(np.bitwise_or.reduce(words ^ words[:1]))
+        return 54 - (varying & -varying).bit_length() if varying else RNG.bits
 
     def blame(self, fault: str, kind: type[PluginError] = PluginError) -> PluginError:
         from ulam.core import registry  # It imports this module by way of Sampler.

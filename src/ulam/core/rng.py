@@ -8,7 +8,7 @@ import numpy as np
 from ulam.core.arrays import Floats
 from ulam.core.component import Component
 
-LONGEST_BLOCK = 1 << 14  # It and its temporaries stay in cache.
+LONGEST_BLOCK = 1 << 13  # Longer blocks cost page faults: malloc maps them afresh each time.
 
 
 class RNG(Component, ABC):
@@ -59,6 +59,6 @@ class NumpyRNG(RNG):
 
 def block_lengths() -> Iterator[int]:
     """Lengths for `RNG.blocks` that start short, since many streams draw only a few numbers."""
-    yield from (LONGEST_BLOCK >> 6, LONGEST_BLOCK >> 3)
+    yield from (256, 2048)
     while True:
         yield LONGEST_BLOCK

@@ -1,7 +1,7 @@
 """The one source of every random number in a replicate."""
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -9,6 +9,9 @@ from ulam.core.arrays import Floats
 from ulam.core.checks import whole_number
 from ulam.core.feed import NEAR_ZERO, Feed
 from ulam.core.rng import RNG
+
+if TYPE_CHECKING:
+    from ulam.core.bridge import Callbacks
 
 Size = int | tuple[int, ...] | None
 _NUMPY_OWN = frozenset(
@@ -26,6 +29,7 @@ class Stream:
     def __init__(self, rng: RNG, seed: np.random.SeedSequence, index: int = 0) -> None:
         self.index = index
         self._feed: Feed | None = None
+        self._callbacks: Callbacks | None = None
         self._generator: np.random.Generator | None = None
         native = rng.bit_generator(seed)
         self._any_order = type(native) in _NUMPY_OWN
@@ -42,15 +46,19 @@ class Stream:
     def generator(self) -> np.random.Generator:
         """A NumPy `Generator` on the same source."""
         if self._generator is None:
-            from ulam.core.bridge import BridgedGenerator  # randomgen is slow to import.
+            from ulam.core.bridge import BridgedGenerator, Callbacks  # Slow to import.
 
             assert self._feed is not None
-            self._generator = BridgedGenerator(self._feed)
+            self._callbacks = Callbacks(self._feed)
+            self._generator = BridgedGenerator(self._callbacks)
         return self._generator
 
     @property
     def drawn(self) -> int:
         """How many of the generator's numbers were used; NumPy bit generators are not counted."""
+        if self._callbacks is not None:
+            # Code that took the bare bit generator hears of no fault. Every run asks this last.
+            self._callbacks.raise_fault()
         return 0 if self._feed is None else self._feed.drawn
 
     def uniform(self, size: Size = None) -> Any:

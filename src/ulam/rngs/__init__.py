@@ -3,7 +3,7 @@
 import numpy as np
 
 from ulam.core.hooks import hookimpl
-from ulam.rngs.classic_lcgs import Drand48, Minstd, Randu, TimesFive
+from ulam.rngs.classic_lcgs import DefaultLCG, Drand48, Minstd, Randu
 from ulam.rngs.r250 import R250
 from ulam.rngs.xorshift32 import Xorshift32
 
@@ -16,7 +16,7 @@ def ulam_rngs() -> dict[str, object]:
         "sfc64": np.random.SFC64,
         "philox": np.random.Philox,
         "mt19937": np.random.MT19937,
-        "lcg": TimesFive,
+        "lcg": DefaultLCG,
         "randu": Randu,
         "minstd": Minstd,
         "drand48": Drand48,

@@ -24,8 +24,8 @@ class Drand48(LCG):
         super().__init__(0x5DEECE66D, 0xB, 2**48, start)
 
 
-class TimesFive(LCG):
-    """A deliberately poor generator, whose successive pairs lie on five lines."""
+class DefaultLCG(LCG):
+    """Any LCG; by default a deliberately poor one, whose successive pairs lie on five lines."""
 
-    def __init__(self, start: int | None = None) -> None:
-        super().__init__(5, 0, 2**31, start)
+    def __init__(self, a: int = 5, c: int = 0, m: int = 2**31, start: int | None = None) -> None:
+        super().__init__(a, c, m, start)

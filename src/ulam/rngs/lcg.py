@@ -18,7 +18,9 @@ from ulam.core.checks import whole_number
 from ulam.core.errors import UlamValueError
 from ulam.core.rng import RNG, block_lengths
 from ulam.rngs.modular import Words, fractions, multiply_add, prime_factors
+from ulam.rngs.spectral import Spectrum, spectral_test
 
+_LEAD_IN = 64  # After so many steps every state is on its cycle.
 _GOLDEN = (math.isqrt(5 << 256) - (1 << 128)) // 2  # 0.618... in units of 2^-128.
 
 
@@ -87,6 +89,15 @@ class LCG(RNG):
             gap, apart, following = min(turn, 2**128 - turn), following, apart + following
         return gap * self.period >> 128
 
+    def spectral_test(self) -> Spectrum:
+        """How far apart the hyperplanes lie that hold successive outputs, in 2 to 8 dimensions."""
+        a, c, m = self.a, self.c, self.m
+        state = _jump(a, c, m, self._typical_state(), _LEAD_IN)
+        modulus = m // math.gcd((a - 1) * state + c, m)  # All states agree modulo the divisor.
+        if c == 0 and modulus % 4 == 0 and m.bit_count() == 1 and a % 4 == 3:
+            modulus //= 2  # Such a cycle fills half of that lattice; Knuth too takes m / 4.
+        return spectral_test(a, modulus)
+
     def _typical_state(self) -> int:
         if self.start is not None:
             return self.start
@@ -118,7 +129,7 @@ def _sums(a: int, m: int, length: int) -> Words:
 
 @lru_cache(maxsize=64)
 def _cycle_length(a: int, c: int, m: int, state: int) -> int:
-    state = _jump(a, c, m, state, 64)  # Past any lead-in to the cycle.
+    state = _jump(a, c, m, state, _LEAD_IN)
     primes = prime_factors(m)
     length = m * math.prod(p - 1 for p in primes)  # Every cycle's length divides this.
     for p in primes.union(*(prime_factors(p - 1) for p in primes)):
