@@ -1,0 +1,62 @@
+"""The table that describes draws."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ulam.core.arrays import Floats
+from ulam.core.checks import positive_number
+from ulam.core.errors import UlamValueError, import_extra
+
+
+class Summary(dict[str, dict[str, float]]):
+    """Figures by name, as in `summary["a"]["mean"]`. It prints as a table."""
+
+    def to_pandas(self) -> Any:
+        return import_extra("pandas", "pandas").DataFrame.from_dict(self, orient="index")
+
+    def __str__(self) -> str:
+        columns = ["", *next(iter(self.values()), {})]
+        lines = [columns, *([name, *_cells(figures)] for name, figures in self.items())]
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        return "\n".join(
+            "  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])])
+            for line in lines
+        )
+
+    __repr__ = __str__
+
+
+def summarise(
+    names: Sequence[str],
+    rows: Floats,
+    weights: Floats | None,
+    precision: Sequence[dict[str, float]],
+    level: float,
+) -> Summary:
+    if positive_number("level", level) >= 1:
+        raise UlamValueError(f"level must lie between 0 and 1, such as 0.95, not {level!r}")
+    edges = [(1 - level) / 2, (1 + level) / 2]
+    summary = Summary()
+    for name, row, more in zip(names, rows, precision, strict=True):
+        exact = weights is not None or row.dtype.kind == "i"
+        method: Any = "inverted_cdf" if exact else "linear"
+        low, high = np.quantile(row, edges, weights=weights, method=method)
+        mean = np.average(row, weights=weights)
+        freedom = 1 - (1 / len(row) if weights is None else weights @ weights)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            sd = np.sqrt(np.average((row - mean) ** 2, weights=weights) / freedom)
+            figures = {"mean": mean, "sd": sd, "low": low, "high": high, "t": mean / sd}
+        summary[name] = {key: float(value) for key, value in (figures | more).items()}
+    return summary
+
+
+def _cells(figures: dict[str, float]) -> list[str]:
+    """A location gets the digits that show a hundredth of the standard deviation, or more."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        extra = np.nan_to_num(np.log10(np.abs(figures["t"])), nan=0, posinf=0, neginf=0)
+    place = f".{int(np.clip(extra + 4, 4, 16))}g"
+    formats = {"mean": place, "low": place, "high": place, "mcse": ".2g", "tau": ".1f"}
+    formats |= {"ess_bulk": ".0f", "ess_tail": ".0f", "rhat": ".3f"}
+    return [format(value, formats.get(key, ".4g")) for key, value in figures.items()]
