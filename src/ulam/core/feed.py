@@ -45,7 +45,7 @@ class Feed:
         if self._at == len(self._values):
             self._refill()
         self._at += 1
-        return self._values.item(self._at - 1)
+        return float(self._values.item(self._at - 1))
 
     def take(self, count: int) -> Floats:
         """The next `count` numbers, in an array of the caller's own."""

@@ -35,7 +35,7 @@ def _multiply_add_wide(x: Words, factor: int, addend: int, m: int) -> Words:
     shifted = (factor << 32) % m
     quotient = high.view(np.int64) * (shifted / m) + low.view(np.int64) * (factor / m) + addend / m
     nearest = np.rint(quotient)
-    rest = high * np.uint64(shifted) + low * np.uint64(factor) + np.uint64(addend)
+    rest: Words = high * np.uint64(shifted) + low * np.uint64(factor) + np.uint64(addend)
     rest -= nearest.astype(np.int64).view(np.uint64) * np.uint64(m)
     # The remainder lies in about (-m/2, m/2). Near those ends its sign bit may have wrapped,
     # and near 0 the floats cannot tell its sign.
@@ -48,8 +48,12 @@ def _multiply_add_wide(x: Words, factor: int, addend: int, m: int) -> Words:
 def fractions(x: Words, m: int) -> Floats:
     """The floats in [0, 1) nearest to `x / m`."""
     if m <= 2**53:
-        u = x.view(np.int64).astype(float)
-        return np.multiply(u, 1 / m, out=u) if m.bit_count() == 1 else np.divide(u, m, out=u)
+        u: Floats = x.view(np.int64).astype(float)
+        if m.bit_count() == 1:
+            u *= 1 / m
+        else:
+            u /= m
+        return u
     high = (x >> np.uint64(32)).view(np.int64) * 2.0**32
     low = (x & np.uint64(2**32 - 1)).view(np.int64)
     if m.bit_count() == 1:

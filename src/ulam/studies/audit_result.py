@@ -6,13 +6,13 @@ from typing import Any
 
 from ulam.core.rng import RNG
 from ulam.core.storage import decode, encode, from_lists, to_lists
+from ulam.core.tables import Table
 from ulam.engine import saving
 from ulam.rngs.spectral import Spectrum
 from ulam.studies.damage import Damage
 
 # The chance that a perfect generator gets any such verdict in one whole audit.
 FAIL, SUSPECT = 1e-6, 1e-2
-Section = tuple[str, list[str], list[list[Any]]]
 
 
 @dataclass(frozen=True)
@@ -96,10 +96,7 @@ class Audit:
         saving.save(self.to_dict(), path)
 
     def __repr__(self) -> str:
-        paragraphs = ["\n".join(summary(self))]
-        for title, columns, rows in sections(self):
-            paragraphs.append(f"{title}\n{_aligned([columns, *rows])}")
-        return "\n\n".join(paragraphs)
+        return "\n\n".join(["\n".join(summary(self)), *map(str, tables(self))])
 
 
 def audit_from_dict(data: Mapping[str, Any]) -> Audit:
@@ -149,34 +146,25 @@ def summary(audit: Audit) -> list[str]:
     return lines + ([] if audit.note is None else [audit.note])
 
 
-def sections(audit: Audit) -> list[Section]:
-    """The details, as the title, columns and rows of each table."""
+def tables(audit: Audit) -> list[Table]:
     tests = [
         [t.name, f"{t.statistic:.6g}", f"{t.p_value:.2g}" if t.p_value else "< 1e-300", t.verdict]
         for t in audit.tests
     ]
-    found = [("Tests", ["test", "statistic", "p-value", "verdict"], tests)]
+    found = [Table(["test", "statistic", "p-value", "verdict"], tests)]
     if audit.damage:
-        columns = ["problem", "trials", "exact", "found", "bias in standard errors"]
+        columns = ["known answer", "trials", "exact", "found", "bias in standard errors"]
         rows = [
             [d.description, f"{d.n:,}", f"{d.exact:.6g}", f"{d.value:.6g}", f"{d.bias:+.1f}"]
             for d in audit.damage
         ]
-        found.append(("Known answers", columns, rows))
+        found.append(Table(columns, rows))
     if audit.spectrum is not None:
         scores = audit.spectrum.scores
-        columns = ["dimensions", "nu^2", "gap between planes", "score (best is 1)"]
+        columns = ["spectral test", "nu^2", "gap between planes", "score (best is 1)"]
         rows = [
-            [str(t), str(square), f"{square**-0.5:.3g}", f"{scores[t]:.5f}"]
+            [f"{t} dimensions", str(square), f"{square**-0.5:.3g}", f"{scores[t]:.5f}"]
             for t, square in audit.spectrum.nu_squared.items()
         ]
-        found.append(("Spectral test", columns, rows))
+        found.append(Table(columns, rows))
     return found
-
-
-def _aligned(rows: list[list[str]]) -> str:
-    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
-    return "\n".join(
-        "  ".join(["", label.ljust(first), *map(str.rjust, cells, widths)])
-        for label, *cells in rows
-    )

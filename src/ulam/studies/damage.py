@@ -64,15 +64,15 @@ class Experiment:
 
 
 def _in_quarter_disc(u: Floats) -> Mask:
-    return u[0] ** 2 + u[1] ** 2 <= 1
+    return np.asarray(u[0] ** 2 + u[1] ** 2 <= 1)
 
 
 def _in_ball(u: Floats) -> Mask:
-    return (u[0] - 0.5) ** 2 + (u[1] - 0.5) ** 2 + (u[2] - 0.5) ** 2 <= 0.25
+    return np.asarray((u[0] - 0.5) ** 2 + (u[1] - 0.5) ** 2 + (u[2] - 0.5) ** 2 <= 0.25)
 
 
 def _in_corner(u: Floats) -> Mask:
-    return (u[0] < 0.05) & (u[1] < 0.05) & (u[2] < 0.05)
+    return np.asarray((u[0] < 0.05) & (u[1] < 0.05) & (u[2] < 0.05))
 
 
 def _mean_is_high(u: Floats) -> Mask:

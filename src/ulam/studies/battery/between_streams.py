@@ -1,4 +1,4 @@
-"""Tests of the streams that a run's adaptation and first replicates get. Error bars rest on them."""
+"""Tests of the streams that a run's adaptation and first replicates really get."""
 
 import numpy as np
 

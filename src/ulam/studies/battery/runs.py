@@ -26,7 +26,7 @@ def gap(source: Source) -> Outcome:
         hits = np.append(last, np.flatnonzero(source.words(1 << 20, width) == 0))
         counts += np.bincount(np.minimum(np.diff(hits) - 1, longest), minlength=len(counts))
         last = hits[-1] - (1 << 20)
-    counts[-1] += -last > longest  # An unfinished wait that is already known to be long.
+    counts[-1] += -last // longest  # Else a wait that never ends would go unseen.
     at_least = (1 - 2.0**-width) ** np.arange(longest + 1)
     return goodness_of_fit(counts, at_least - np.append(at_least[1:], 0))
 

@@ -1,5 +1,7 @@
 """What an audit test draws from."""
 
+import math
+
 import numpy as np
 
 from ulam.core.arrays import Floats, Ints
@@ -67,4 +69,5 @@ class Source:
     def centred(self, count: int) -> Floats:
         """Uniform numbers of mean 0 and variance 1, exactly so however few the bits."""
         width = min(self.bits, _TRUSTED_BITS)
-        return (self.words(count, width) - (2**width - 1) / 2) * (12 / (4**width - 1)) ** 0.5
+        spread = math.sqrt((4**width - 1) / 12)
+        return np.asarray((self.words(count, width) - (2**width - 1) / 2) / spread)
