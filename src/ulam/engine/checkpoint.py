@@ -45,6 +45,9 @@ class Checkpoint:
             {**self._decoded(data["identity"]), "seed": data["seed"]}
             for data in (self._data, stored)
         )
+        self.require_same(was, now)
+
+    def require_same(self, was: Mapping[str, Any], now: Mapping[str, Any]) -> None:
         for name in dict.fromkeys([*now, *was]):
             difference = _difference(name, was.get(name), now.get(name))
             if difference is not None:
@@ -110,6 +113,9 @@ def _difference(name: str, was: Any, now: Any) -> str | None:
         if was.shape == now.shape and np.allclose(was, now, _SAME_WITHIN, 0, equal_nan=True):
             return None
         was, now = was.ravel().tolist(), now.ravel().tolist()
+    elif isinstance(was, float | complex) and isinstance(now, float | complex):
+        if np.isclose(was, now, _SAME_WITHIN, 0, equal_nan=True):
+            return None
     elif encode(was, readable=True) == encode(now, readable=True):
         return None
     brief = reprlib.Repr()

@@ -165,7 +165,7 @@ class Pool:
         self._n_jobs = 1
 
     def _is_in_a_worker(self) -> bool:
-        if this_thread.shares_cores or getattr(self._backend, "nesting_level", 0):
+        if this_thread.shares_cores or getattr(self._backend, "nesting_level", None):
             return True
         dask_thread = getattr(sys.modules.get("distributed.utils"), "thread_state", None)
         processes = sys.modules.get("multiprocessing")

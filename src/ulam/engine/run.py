@@ -99,6 +99,7 @@ class Run:
         *,
         so_far: Callable[[State], str] | None = None,
         points: int | None = None,
+        recheck: Callable[[State], tuple[Mapping[str, Any], Mapping[str, Any]]] | None = None,
     ) -> State:
         """`state = merge(state, index, work(index))` for each index below `count`, in order.
 
@@ -107,12 +108,16 @@ class Run:
         Args:
             so_far: the current estimate as text, for the progress bar and for Ctrl-C.
             points: the evaluations in this fold, for the rate on the progress bar.
+            recheck: given a state from a checkpoint, some values in it and the same computed
+                afresh. The checkpoint is refused unless they agree.
         """
         merger = Merger(count, state, merge, so_far, points)
         if self._checkpoint is not None:
             recalled = self._checkpoint.recall(self._folds, count)
             if recalled is not None:
                 merger.resume(*recalled)
+                if recheck is not None:
+                    self._checkpoint.require_same(*recheck(merger.state))
         self._merger, self._noted, self._folds = merger, merger.done, self._folds + 1
         backlog = Backlog(merger.merged, count, merger.waiting)
         one_blas_thread.refresh()

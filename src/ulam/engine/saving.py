@@ -14,6 +14,7 @@ from ulam.core.errors import Notice, UlamError, UlamTypeError, UlamValueError
 from ulam.core.storage import decode, encode, from_lists, to_lists
 from ulam.core.version import __version__
 from ulam.engine.estimate import Estimate
+from ulam.engine.named import NamedEstimates
 from ulam.stats.intervals import ErrorShape
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -134,27 +135,36 @@ def notices_from_list(items: Iterable[Mapping[str, str]]) -> tuple[Notice, ...]:
 
 def estimate_to_dict(estimate: Estimate) -> dict[str, Any]:
     """The estimate in JSON's own types, as docs/formats.md lays it out."""
-    shape = estimate._shape
-    return header("estimate") | {
-        "value": to_lists(estimate.value),
-        "stderr": to_lists(estimate.stderr),
-        "interval": [to_lists(end) for end in estimate.interval()],
+    common = header("estimate") | {
+        "value": _numbers(estimate.value),
+        "stderr": _numbers(estimate.stderr),
+        "interval": [_numbers(end) for end in estimate.interval()],
         "reliable": estimate.reliable,
         "warnings": notices_to_list(estimate.warnings),
         "n": int(estimate.n),
         "replicates": int(estimate.replicates),
         "seed": encode(estimate.seed, readable=True),
         "method": encode(estimate.method, readable=True),
+        "cov": _numbers(estimate.cov),
+    }
+    if isinstance(estimate, NamedEstimates):
+        parts = [[encode(k, readable=True), estimate_to_dict(part)] for k, part in estimate.items()]
+        return common | {"entries": parts}
+    shape = estimate._shape
+    return common | {
         "diagnostics": encode(estimate.diagnostics, readable=True),
         "interval_basis": {
             field.name: to_lists(getattr(shape, field.name)) for field in dataclasses.fields(shape)
         },
-        "cov": None if estimate.cov is None else to_lists(estimate.cov),
-        "per_replicate": None if (each := estimate.per_replicate) is None else to_lists(each),
+        "per_replicate": _numbers(estimate.per_replicate),
     }
 
 
 def estimate_from_dict(data: Mapping[str, Any]) -> Estimate:
+    cov = None if data["cov"] is None else from_lists(data["cov"])
+    if "entries" in data:
+        parts = {decode(key): estimate_from_dict(part) for key, part in data["entries"]}
+        return NamedEstimates.of(parts, cov)
     known = {field.name for field in dataclasses.fields(ErrorShape)}
     basis = {
         name: value if isinstance(value, bool) else from_lists(value)
@@ -164,7 +174,7 @@ def estimate_from_dict(data: Mapping[str, Any]) -> Estimate:
     return Estimate(
         value=from_lists(data["value"]),
         stderr=from_lists(data["stderr"]),
-        cov=None if data["cov"] is None else from_lists(data["cov"]),
+        cov=cov,
         n=int(data["n"]),
         replicates=int(data["replicates"]),
         per_replicate=None if (each := data["per_replicate"]) is None else from_lists(each),
@@ -172,5 +182,11 @@ def estimate_from_dict(data: Mapping[str, Any]) -> Estimate:
         warnings=notices_from_list(data["warnings"]),
         diagnostics=decode(data["diagnostics"]),
         method=decode(data["method"]),
-        _shape=ErrorShape(**basis),  # type: ignore[arg-type]
+        _shape=ErrorShape(**basis),
     )
+
+
+def _numbers(values: Any) -> Any:
+    if isinstance(values, dict):
+        return {str(key): to_lists(each) for key, each in values.items()}
+    return None if values is None else to_lists(values)

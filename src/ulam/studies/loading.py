@@ -1,0 +1,36 @@
+"""`load`: whatever `save` wrote."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from ulam.core.errors import UlamValueError
+from ulam.engine import saving
+from ulam.studies.study import study_from_dict
+
+_READERS: dict[str, Callable[[Mapping[str, Any]], Any]] = {
+    "ulam.estimate": saving.estimate_from_dict,
+    "ulam.study": study_from_dict,
+}
+
+
+def load(path: saving.PathLike) -> Any:
+    """The result or study that was saved in a file. Nothing in the file is ever run."""
+    data = saving.read(path)
+    kind = data["format"]
+    if kind == "ulam.checkpoint":
+        raise UlamValueError(
+            f"{path} is a checkpoint, not a saved result; repeat the call that wrote it, with "
+            "the same checkpoint=, to get the result"
+        )
+    if kind not in _READERS:
+        raise UlamValueError(
+            f"{path} holds a {kind!r}, which this version does not read; upgrade Ulam"
+        )
+    try:
+        loaded = _READERS[kind](data)
+        loaded.to_dict()  # Fields that do not fit each other fail here, and not at first use.
+    except KeyError as error:
+        raise saving.damaged(path, f"it lacks the field {error}") from error
+    except (TypeError, ValueError, AttributeError, LookupError, StopIteration) as error:
+        raise saving.damaged(path, str(error)) from error
+    return loaded
