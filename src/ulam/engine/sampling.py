@@ -16,6 +16,7 @@ from ulam.core.targets import Target, as_target
 from ulam.engine import drawing
 from ulam.engine.draws import Draws
 from ulam.engine.run import Run
+from ulam.engine.verdict import once_each
 from ulam.samplers.chains.driver import ChainSampler
 from ulam.stats.chains import diagnose, rhat_limit
 
@@ -81,7 +82,7 @@ def draw(target: Target, n: int, *, sampler: Any, replicates: int | None, **opti
         figures["ess"] = float(1 / (weights @ weights))
         notices += _weight_notices(figures["ess"], n)
     warmed = adapted._warmed if isinstance(adapted, ChainSampler) else None
-    if grid is not None and warmed is None and all(n.code != "not_converged" for n in notices):
+    if grid is not None and warmed is None:
         notices += _chain_notices(points, grid)
     if target.discrete and not (points % 1).any() and np.abs(points).max() < 2**63:
         points = points.astype(np.int64)
@@ -90,21 +91,13 @@ def draw(target: Target, n: int, *, sampler: Any, replicates: int | None, **opti
         weights=weights,
         names=("x",) if target.scalar else tuple(f"x[{axis}]" for axis in range(target.dim)),
         seed=streams.seed,
-        warnings=tuple(notices),
+        warnings=once_each(notices),
         diagnostics=figures,
-        method=describe_method(sampler, asked, adapted, streams),
+        method=drawing.method(sampler, asked, adapted, options["rng"], streams.rng),
         _grid=grid,
         _independent=adapted.independent,
         _warmup=None if warmed is None else warmed.trace,
     )
-
-
-def describe_method(spec: Any, asked: Sampler, adapted: Sampler, streams: Streams) -> Part:
-    return {
-        "sampler": registry.origin("sampler", spec)
-        | {"settings": repr(asked), "chosen": repr(adapted)},
-        "rng": registry.origin("rng", streams.rng) | {"settings": repr(streams.rng)},
-    }
 
 
 def _identity(target: Target, n: int, sampler: Sampler, replicates: int | None) -> Part:
@@ -121,8 +114,7 @@ def _identity(target: Target, n: int, sampler: Sampler, replicates: int | None) 
 def _sizes(sampler: Sampler, n: int, replicates: int | None) -> list[int]:
     """The sampler's own layout, with whatever it rounded off shared out again."""
     if not sampler.independent and not isinstance(sampler, ChainSampler):
-        count = replicates or 1
-        sizes = [0] * count
+        sizes = [0] * (replicates or 1)
     else:
         sizes = drawing.layout(sampler, n, replicates)
     each, left = divmod(n - sum(sizes), len(sizes))

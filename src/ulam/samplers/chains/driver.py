@@ -15,7 +15,7 @@ from ulam.core.checks import whole_number
 from ulam.core.errors import PluginError, UlamValueError
 from ulam.core.sampler import Pilot, Sampler
 from ulam.core.stream import Stream
-from ulam.core.targets import Box, Target
+from ulam.core.targets import Target
 from ulam.samplers.chains.plan import Plan
 from ulam.samplers.chains.space import Space, walk_refusal
 from ulam.samplers.chains.starts import found_starts, given_starts, read_numbers
@@ -70,7 +70,7 @@ class ChainSampler(Sampler):
     warmup: int | None = None
     thin: int | None = None
     _warmed: Warmed | None = None
-    # The fewest coordinates that repay the cost of a Python call, times the chains.
+    # Chains times coordinates in one array: enough to repay the cost of a Python call.
     _width = 1 << 14
 
     def __init__(
@@ -99,10 +99,6 @@ class ChainSampler(Sampler):
     def refusal(self, target: Target) -> str | None:
         if target.needs_mass:
             return "chains give averages, and an integral needs the total mass too; use expect"
-        if isinstance(target, Box) and any(
-            isinstance(end, float) and math.isinf(end) for pair in target.limits for end in pair
-        ):
-            return "infinite bounds have no uniform distribution; give a Density"
         return walk_refusal(target) if self._walks() else None
 
     def adapt(self, pilot: Pilot) -> Sampler:

@@ -56,8 +56,11 @@ class Gibbs(ChainSampler):
         free = self._free(len(chains.x))
         if not free:
             return None
-        steps = chains.scale * stream.normal((len(free), len(chains.logp)))
         whole = discrete_axes(chains.target)[free]
+        if whole.any():
+            # No step is shorter than 1 here, so tuning would shrink the scale for ever.
+            chains.scale = np.maximum(chains.scale, 0.3 * whole[:, None])
+        steps = chains.scale * stream.normal((len(free), len(chains.logp)))
         steps[whole] = np.copysign(np.ceil(np.abs(steps[whole])), steps[whole])
         accepted = np.empty(steps.shape, dtype=bool)
         for row, axis in enumerate(free):

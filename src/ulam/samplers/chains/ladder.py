@@ -13,7 +13,8 @@ import numpy as np
 
 from ulam.core.arrays import Floats, Mask
 from ulam.core.stream import Stream
-from ulam.samplers.chains.shape import Leap, normal_like, refit, within_modes
+from ulam.samplers.chains.modes import Modes, within_modes
+from ulam.samplers.chains.shape import Leap, normal_like, refit
 
 # `x` of shape (rung, d, k), and the reference's log-density `base` and `height`, each (rung, k).
 Rungs = dict[str, Floats]
@@ -37,6 +38,7 @@ class Ladder:
     betas: Floats
     roots: Floats
     leap: Leap
+    modes: Modes | None = None
 
     def sweep(self, path: Path, rungs: Rungs, age: int, stream: Stream) -> tuple[Mask, Floats]:
         """Move on every rung, then swap. Gives who moved, and each pair's chance of a swap."""
@@ -44,11 +46,13 @@ class Ladder:
         return accepted, self._swap(rungs, stream)
 
     def move(self, path: Path, rungs: Rungs, age: int, stream: Stream) -> Mask:
-        """A walk step at even ages and a leap at odd ones; at beta = 0, a fresh draw."""
+        """A walk step at even ages and a leap or a jump at odd ones; at beta = 0, a fresh draw."""
         x = rungs["x"]
         count, dim, k = x.shape
         first = count - len(self.roots)
-        if age % 2:
+        if age % 4 == 3 and self.modes is not None:
+            proposed, log_ratio = self.modes.propose(x[first:], stream)
+        elif age % 2:
             proposed, log_ratio = self.leap.propose(x[first:], stream)
         else:
             # Modes differ in width, so steps differ in size.
@@ -81,7 +85,9 @@ class Ladder:
                 snapshots.append(rungs["x"][1:])
         clouds = np.concatenate(snapshots, axis=-1)
         ladder = ladder.refitted(clouds, clouds.shape[-1] / 2)
-        return replace(ladder, betas=_respaced(self.betas, refusals / steps))
+        found = Modes.of(clouds[-1])
+        modes = found if len(found) >= max(len(self.modes or ()), 2) else self.modes
+        return replace(ladder, betas=_respaced(self.betas, refusals / steps), modes=modes)
 
     def rescaled(self, accepted: Mask, gain: float) -> "Ladder":
         change = np.exp(gain * (accepted.mean(axis=1) - WALK_GOAL))

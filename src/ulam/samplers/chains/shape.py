@@ -68,17 +68,3 @@ class Leap:
 def normal_like(x: Floats, stream: Stream) -> Floats:
     """Standard normal numbers shaped like `x`; successive ones are the coordinates of a point."""
     return np.asarray(stream.normal((*x.shape[:-2], x.shape[-1], x.shape[-2]))).swapaxes(-1, -2)
-
-
-def within_modes(cloud: Floats, depth: int = 3) -> Floats:
-    """Each point less the mean of its cluster. Clusters are parted by a gap in one coordinate."""
-    dim, size = cloud.shape
-    if depth and size > 8 * dim + 16:
-        trim = max(size // 50, 2)
-        ordered = np.sort(cloud, axis=1)[:, trim:-trim]
-        gaps = np.diff(ordered) / (np.ptp(ordered, axis=1, keepdims=True) + 1e-300)
-        axis, place = np.unravel_index(gaps.argmax(), gaps.shape)
-        if gaps[axis, place] > 0.2:
-            below = cloud[axis] <= ordered[axis, place]
-            return np.hstack([within_modes(cloud[:, side], depth - 1) for side in (below, ~below)])
-    return np.asarray(cloud - cloud.mean(axis=1, keepdims=True))

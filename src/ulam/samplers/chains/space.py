@@ -13,7 +13,7 @@ def discrete_axes(target: Target) -> Mask:
 
 def walk_refusal(target: Target) -> str | None:
     """Why steps in all directions, rounded on discrete axes, cannot explore the target."""
-    if getattr(target, "on_surface", False):
+    if target.on_surface:
         return "its points lie on a surface, which a random step leaves"
     axes = discrete_axes(target)
     if axes.any() and (target._probe_points(1024)[axes] % 1).any():
