@@ -129,7 +129,8 @@ def sketch(outcome: Any) -> Any:
         return {key: sketch(value) for key, value in outcome.items()}
     if not isinstance(outcome, np.ndarray):
         return outcome
-    return [outcome.shape, outcome.flat[:16].tolist(), float(np.abs(outcome / outcome.size).sum())]
+    step = 1 + outcome.size // 64
+    return [outcome.shape, outcome.flat[::step].tolist(), int(np.count_nonzero(outcome))]
 
 
 def _rows_of(tally: Tally, rows: slice) -> Tally:
@@ -190,7 +191,9 @@ def _estimate(quantity: Quantity, tally: Tally, common: dict[str, Any]) -> Estim
             unseen_below=np.where(equal, below, 0),
             unseen_above=np.where(equal, above, 0),
         ),
-        **common | {"warnings": (*notices, *common["warnings"])},
+        warnings=(*notices, *common["warnings"]),
+        seed=common["seed"],
+        method=common.get("method", {}),
     )
 
 

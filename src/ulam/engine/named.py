@@ -78,7 +78,9 @@ class NamedEstimates(Estimate):
         return len(self._parts)
 
     def __float__(self) -> float:
-        raise UlamTypeError(f"this result holds {[*self]}; pick one, as result[{[*self][0]!r}]")
+        raise UlamTypeError(
+            f"this result holds {[*self]}; pick one, as result[{next(iter(self))!r}]"
+        )
 
     def __format__(self, spec: str) -> str:
         return "\n".join(f"{k}: {part:{spec}}" for k, part in self.items()) if spec else str(self)

@@ -14,7 +14,7 @@ from ulam.core.storage import storable
 
 def plain(returned: Any, index: int) -> Any:
     """A finite float, bool, complex number or array of its own, or a dict of those."""
-    if isinstance(returned, float) or not isinstance(returned, Mapping):
+    if isinstance(returned, (float, int, np.ndarray)) or not isinstance(returned, Mapping):
         return _numbers(returned, index, None)
     if not returned:
         raise UlamValueError(f"replicate {index} returned an empty dict; put a number in it")
@@ -24,8 +24,14 @@ def plain(returned: Any, index: int) -> Any:
 def _numbers(value: Any, index: int, key: Any) -> Any:
     if isinstance(value, float) and math.isfinite(value):
         return float(value)
-    if isinstance(value, bool | np.bool_):
+    if isinstance(value, (bool, np.bool_)):
         return bool(value)
+    if isinstance(value, (int, np.integer)) and -1e300 < value < 1e300:
+        return float(value)
+    if type(value) is np.ndarray and value.dtype == float and value.ndim and value.size:
+        copy = value.copy()
+        if np.count_nonzero(np.isfinite(copy)) == copy.size:
+            return copy
     where = "" if key is None else f" for {key!r}"
     try:
         array = (value * 1.0).filled(np.nan) if np.ma.isMaskedArray(value) else np.array(value)

@@ -4,7 +4,6 @@ Replicates' seed sequences differ only in their last word, which NumPy mixes in 
 is done here for a block of them at once. Each block is checked against NumPy's own result.
 """
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -24,25 +23,26 @@ _LEAVE = 0x8B51F9DD, 0x58F38DED
 _MIX = np.uint32(0xCA01F9DD), np.uint32(0x4973F715)
 
 
-@dataclass
 class QuickStreams:
     """Gives what `streams.replicate` gives."""
 
-    streams: Streams
+    def __init__(self, streams: Streams) -> None:
+        self.streams = streams
+        self._block: tuple[int, Any, Ints | None] = -1, None, None
 
     def replicate(self, index: int) -> Stream:
         number, offset = divmod(index, _BLOCK)
-        block = self.__dict__.get("_block")
-        if block is None or block[0] != number:
-            block = self.__dict__["_block"] = number, *self._seed_block(number * _BLOCK)
+        block = self._block  # Read once, since threads may share this object.
+        if block[0] != number:
+            block = self._block = number, *self._seed_block(number * _BLOCK)
         _, first, states = block
         if states is None:
             return self.streams.replicate(index)
         seed: Any = _Seed(states[offset], first, offset)
         return Stream(self.streams.rng, seed, index)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {"streams": self.streams}
+    def __reduce__(self) -> Any:
+        return QuickStreams, (self.streams,)
 
     def _seed_block(self, start: int) -> tuple[Any, Ints | None]:
         rng = self.streams.rng

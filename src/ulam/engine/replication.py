@@ -9,11 +9,12 @@ from typing import Any
 from ulam.core import registry
 from ulam.core.checks import whole_number
 from ulam.core.errors import Notice, UlamTypeError, issue
-from ulam.core.seeding import Seed, Streams
+from ulam.core.seeding import Seed
 from ulam.engine import drawing
 from ulam.engine.estimate import Estimate
 from ulam.engine.ledger import Ledger, sketch
 from ulam.engine.outcomes import plain
+from ulam.engine.quick_streams import QuickStreams
 from ulam.engine.run import Run
 
 _PROBING_SECONDS = 0.05
@@ -58,7 +59,7 @@ def replicate(
         identity=lambda: {"task": "replicate", "replicates": count, "keep": keep},
     ) as run:
         streams = run.streams
-        trial = _Trial(fn, args if isinstance(args, tuple) else (args,), streams)
+        trial = _Trial(fn, args if isinstance(args, tuple) else (args,), QuickStreams(streams))
         ledger = run.fold(
             trial,
             count,
@@ -84,7 +85,7 @@ def replicate(
 class _Trial:
     fn: Callable[..., Any]
     args: tuple[Any, ...]
-    streams: Streams
+    streams: QuickStreams
 
     def __call__(self, index: int) -> tuple[Any, int]:
         stream = self.streams.replicate(index)

@@ -137,7 +137,8 @@ class _Work:
                     break
         except Exception as error:
             kind = "" if isinstance(error, UlamError) else f"{type(error).__name__}: "
-            return {"failure": " ".join([f"{kind}{error}", *getattr(error, "__notes__", ())])}
+            notes = "".join(f" ({note.rstrip('.')})" for note in getattr(error, "__notes__", ()))
+            return {"failure": f"{kind}{error}{notes}"}
         independent = result.sampler is not None and bool(result.sampler.independent)
         return {"result": result.to_dict(), "time": seconds, "independent": independent}
 

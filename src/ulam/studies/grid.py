@@ -66,7 +66,7 @@ def cases_of(f: Any, own_target: bool, params: Any, args: Any, exact: Any) -> li
     swept = isinstance(args, list) and bool(args) and all(isinstance(a, tuple) for a in args)
     all_args = args if swept else [args if isinstance(args, tuple) else (args,)]
     axes = [listed(f"params[{name!r}]", values) for name, values in params.items()]
-    cases = []
+    cases: list[Case] = []
     for each_args, *values in product(all_args, *axes):
         settings = dict(zip(params, values, strict=True))
         function = _configured(f, settings)

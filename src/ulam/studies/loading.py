@@ -5,10 +5,12 @@ from typing import Any
 
 from ulam.core.errors import UlamValueError
 from ulam.engine import saving
+from ulam.studies.audit_result import audit_from_dict
 from ulam.studies.study import study_from_dict
 
 _READERS: dict[str, Callable[[Mapping[str, Any]], Any]] = {
     "ulam.estimate": saving.estimate_from_dict,
+    "ulam.audit": audit_from_dict,
     "ulam.study": study_from_dict,
 }
 

@@ -3,6 +3,7 @@
 import html
 import json
 import math
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -89,7 +90,7 @@ class Study:
     @property
     def warnings(self) -> tuple[Notice, ...]:
         """Failed cells and generators that disagree. A cell's own warnings are on its result."""
-        notices = [Notice("cell_failed", f"{c}: {c.failure}") for c in self.cells if c.failure]
+        notices = [Notice("cell_failed", failure) for failure in self._failures()]
         if self._agreement is not None and self._agreement.disagree:
             notices.append(Notice("generators_disagree", self._agreement.message))
         return tuple(notices)
@@ -154,15 +155,27 @@ class Study:
         """What people read: the rows with rounded figures, then the slopes."""
         remarked = any(row["warnings"] or row["failure"] for row in self.rows)
         slopes = [
-            row | {"slope": round(row["slope"], 2), "slope_stderr": _digits(row["slope_stderr"], 1)}
+            {name: _setting(value) for name, value in row.items()}
+            | {"slope": round(row["slope"], 2), "slope_stderr": _digits(row["slope_stderr"], 1)}
             for row in self.slopes
         ]
         tables = [_table_of([_for_reading(row, remarked) for row in self.rows])]
         return tables + ([_table_of(slopes, "Convergence: stderr ∝ n^slope")] if slopes else [])
 
+    def _failures(self) -> list[str]:
+        """One sentence for all the cells whose errors differ only in their numbers."""
+        alike: dict[str, list[Cell]] = {}
+        for cell in self.cells:
+            if cell.failure is not None:
+                alike.setdefault(re.sub(r"[\d.,e+-]+", "", cell.failure), []).append(cell)
+        return [
+            f"{first} failed{f', like {len(others)} more' if others else ''}: {first.failure}"
+            for first, *others in alike.values()
+        ]
+
     def _remarks(self) -> list[str]:
         remarks = [] if self._agreement is None else [f"{self._agreement.message}."]
-        remarks += [f"{cell} failed: {cell.failure}" for cell in self.cells if cell.failure]
+        remarks += self._failures()
         first: dict[str, str] = {}
         for cell in self.cells:
             for notice in cell.result.warnings if cell.result else ():
@@ -199,14 +212,18 @@ def _for_reading(row: Row, remarked: bool) -> Row:
         elif name in FIGURES + FIGURES_FROM_EXACT and name != "stderr":
             shown[_SHORT_NAMES.get(name, name)] = _digits(value, 3 if name == "z" else 2)
         elif name not in ("stderr", *_LAST_COLUMNS):
-            shown[name] = repr(value) if isinstance(value, float) else value
+            shown[name] = _setting(value)
     return shown | (
         {"warnings": "failed" if row["failure"] else row["warnings"]} if remarked else {}
     )
 
 
+def _setting(value: Any) -> Any:
+    return f"{value:.10g}" if isinstance(value, float) else value
+
+
 def _digits(number: Any, count: int) -> Any:
-    return None if number is None or number != number else type(number)(f"{number:.{count}g}")
+    return None if number is None or number != number else type(number)(f"{number:z.{count}g}")
 
 
 def _written(text: str, path: saving.PathLike | None) -> str:

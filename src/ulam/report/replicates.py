@@ -1,0 +1,117 @@
+"""Pictures of one estimate's replicates."""
+
+from typing import Any
+
+import numpy as np
+
+from ulam.core.arrays import Floats
+from ulam.core.errors import UlamTypeError, UlamValueError
+from ulam.engine.estimate import Estimate
+from ulam.engine.named import NamedEstimates
+from ulam.report.canvas import ACCENT, INK, axes
+
+_MOST_STEPS = 2000
+
+
+def running(
+    result: Estimate, exact: float | None = None, *, component: int = 0, ax: Any = None
+) -> Any:
+    """The estimate after each replicate, with its 95% band. Returns the axes.
+
+    Args:
+        component: which of the flattened components; real and imaginary parts count apart.
+    """
+    from scipy.special import stdtrit
+
+    values = _values(result, component)
+    is_log, top = result._shape.log, values.max()
+    if is_log:
+        values = np.exp(values - top)
+    centre = values.mean()
+    unit = np.abs(values - centre).max() or 1.0
+    scaled, counts = (values - centre) / unit, np.arange(1, len(values) + 1)
+    means = scaled.cumsum() / counts
+    variances = np.maximum((scaled**2).cumsum() - counts * means**2, 0) / np.maximum(counts - 1, 1)
+    at = np.unique(np.geomspace(1, len(values), _MOST_STEPS).round().astype(int)) - 1
+    reach = stdtrit(np.maximum(at, 1), 0.975) * np.sqrt(variances[at] / counts[at])
+    reach[0] = np.nan
+    spread = 3.5 * scaled.std() / np.sqrt(max(min(len(values) / 16, 10), 1))
+    curves = [means[at], means[at] - reach, means[at] + reach, np.array([-spread, spread])]
+    curves = [centre + unit * curve for curve in curves]
+    if is_log:
+        curves = [top + np.log(np.maximum(curve, centre * 1e-2)) for curve in curves]
+    line, low, high, window = curves
+    ax = axes(ax)
+    ax.fill_between(counts[at], low, high, color=INK, alpha=0.18, linewidth=0, label="95% band")
+    ax.plot(counts[at], line, color=INK, marker="o" * (len(at) <= 40), ms=4, label="estimate")
+    if exact is not None:
+        ax.axhline(exact, color=ACCENT, linestyle="--", linewidth=1, label="exact")
+    # The band of the first few replicates is so wide that it would flatten the rest.
+    ends = [*window, *line[at >= min(10, len(values) // 16)], low[-1], high[-1]]
+    ends += [] if exact is None else [exact]
+    if (margin := 0.05 * np.ptp(ends)) > 1e-14 * np.abs(ends).max():
+        ax.set_ylim(min(ends) - margin, max(ends) + margin)
+    if len(values) > 200:
+        ax.set_xscale("log")
+    else:
+        ax.xaxis.get_major_locator().set_params(integer=True)
+    ax.set(xlabel="replicates", ylabel=_quantity(result), title="Running estimate")
+    ax.legend()
+    return ax
+
+
+def histogram(
+    result: Estimate, exact: float | None = None, *, component: int = 0, ax: Any = None
+) -> Any:
+    """The replicates' values against the normal curve of their mean and spread. Returns the axes.
+
+    Args:
+        component: as for `running`.
+    """
+    values = _values(result, component)
+    values = values[np.isfinite(values)]
+    ax = axes(ax)
+    centre, span = values.mean(), np.ptp(values)
+    if span <= 1e-14 * abs(centre):
+        ax.axvline(centre, color=INK, label=f"all {len(values):,} replicates")
+    else:
+        edges = bin_edges(values, values.min(), values.max())
+        ax.hist(values, edges, color=INK, alpha=0.45, label=f"{len(values):,} replicates")
+        spread, z = span * ((values - centre) / span).std(ddof=1), np.linspace(-4, 4, 201)
+        expected = len(values) * (edges[1] - edges[0]) / spread / np.sqrt(2 * np.pi)
+        ax.plot(centre + spread * z, expected * np.exp(-z * z / 2), color=INK, label="normal")
+    if exact is not None:
+        ax.axvline(exact, color=ACCENT, linestyle="--", linewidth=1, label="exact")
+    ax.locator_params(axis="x", nbins=5)
+    ax.set(xlabel=_quantity(result), ylabel="count", title="Replicates against the normal curve")
+    ax.legend()
+    return ax
+
+
+def bin_edges(values: Floats, low: float, high: float) -> Floats:
+    """Equal bins; for whole numbers, each holds equally many of them."""
+    count = int(np.clip(2 * len(values) ** (1 / 3), 5, 80))
+    if max(-low, high) < 2**40 and not (values % 1).any():
+        step = np.ceil((high - low + 1) / max(count, 40))
+        return np.asarray(np.arange(np.floor(low), high + step + 0.5, step) - 0.5)
+    return np.linspace(low, high, count + 1)
+
+
+def _values(result: Estimate, component: int) -> Floats:
+    if isinstance(result, NamedEstimates):
+        raise UlamTypeError(f"this result holds {[*result]}; plot one of them, as result[name]")
+    if not isinstance(result, Estimate):
+        raise UlamTypeError(f"this plot needs an Estimate, not {type(result).__name__}")
+    if result.per_replicate is None:
+        raise UlamValueError("this plot needs each replicate's value; pass keep=True to replicate")
+    rows = np.array(result.per_replicate, order="C").reshape(result.replicates, -1).view(float)
+    if not isinstance(component, int | np.integer) or not 0 <= component < rows.shape[1]:
+        raise UlamValueError(f"component must lie in 0…{rows.shape[1] - 1}, not {component!r}")
+    values = rows[~np.isnan(rows[:, component]), component]
+    if np.isfinite(values).sum() < 2:
+        raise UlamValueError("this plot needs at least 2 replicates with a value; raise replicates")
+    return np.asarray(values)
+
+
+def _quantity(result: Estimate) -> str:
+    return "log of the value" if result._shape.log else "value"

@@ -1,3 +1,0 @@
-"""The former home of `Table`."""
-
-from ulam.core.tables import Table as Table
