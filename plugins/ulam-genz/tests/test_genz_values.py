@@ -94,3 +94,10 @@ def test_seed_picks_the_member_and_difficulty_scales_it():
 def test_bad_settings_are_named(settings, named):
     with pytest.raises(ulam.UlamError, match=named):
         ulam_genz.ProductPeak(**settings)
+
+
+@pytest.mark.parametrize("dim", [1, 8])
+@pytest.mark.parametrize("name", ulam_genz.ulam_integrands())
+def test_conforms(name, dim):
+    report = ulam.testing.check_integrand(f"{name}(dim={dim})")
+    assert report.passed, report

@@ -1,0 +1,291 @@
+"""The checks of a sampler. Nearly all go through the engine, as a user's run would."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ulam.core.arrays import Floats
+from ulam.core.batch import Batch
+from ulam.core.checks import show_point
+from ulam.core.errors import PluginError, UlamError
+from ulam.core.rng import RNG, block_lengths
+from ulam.core.sampler import Sampler
+from ulam.core.seeding import Streams
+from ulam.core.stream import Stream
+from ulam.core.targets import Target, as_target
+from ulam.engine import drawing
+from ulam.engine.estimate import Estimate
+from ulam.engine.problem import NotFiniteError, Problem
+from ulam.testing.independence import dependence
+from ulam.testing.problems import KnownProblem, read_problems, standard_problems
+from ulam.testing.snapshots import snapshot
+from ulam.testing.subject import (
+    Failed,
+    Skipped,
+    Subject,
+    cloned,
+    explain,
+    global_generators_forbidden,
+    require_unchanged,
+    same,
+)
+
+LONG, SHORT = 1 << 18, 1 << 13
+_AWKWARD_BUDGETS = ((6007, None), (20_011, 3))
+# With these a result owns that the sampler's settings do not suit the problem.
+_EXCUSES = frozenset({"support", "heavy_tail", "low_ess", "no_hits"})
+
+
+@dataclass
+class Trial:
+    """A problem that the sampler serves, and the result of a long run on it."""
+
+    problem: KnownProblem
+    result: Estimate
+    has_chains: bool = False
+
+    @cached_property
+    def target(self) -> Target:
+        return as_target(self.problem.target, integral=None)
+
+    @property
+    def adapted(self) -> Sampler:
+        assert self.result.sampler is not None
+        return self.result.sampler
+
+    def batches(self, sampler: Sampler, n: int, stream: Stream) -> Iterator[Batch]:
+        return drawing.checked(sampler, self.target, n, sampler.draw(self.target, n, stream))
+
+
+class SamplerSubject(Subject):
+    kind = "sampler"
+    checks = (
+        "shapes_and_budget",
+        "awkward_budgets",
+        "unbiased",
+        "coverage",
+        "independent",
+        "extension",
+        "reproducible",
+        "stream_only",
+        "picklable",
+        "unchanged",
+    )
+
+    def __init__(self, spec: Any, *, seed: int = 0, problems: Sequence[Any] | None = None) -> None:
+        super().__init__(spec, seed=seed)
+        self._given = None if problems is None else read_problems(problems)
+        self.trials: list[Trial] = []
+
+    def output(self, item: Any, **options: Any) -> Any:
+        problems = [trial.problem for trial in self._few]
+        runs = (problem.run(item, SHORT, self.seed(1), **options) for problem in problems)
+        return np.concatenate([np.ravel([run.value, run.stderr]) for run in runs])
+
+    def shapes_and_budget(self) -> str:
+        """Run every problem, which the engine does only for well-formed batches."""
+        refusals = {}
+        for index, problem in enumerate(self._given or standard_problems()):
+            try:
+                result = problem.run(self.item, LONG, self.seed(0, index))
+            except Exception as error:
+                is_refusal = isinstance(error, UlamError) and self._given is None
+                if not is_refusal or isinstance(error, PluginError | NotFiniteError):
+                    raise Failed(
+                        f"on {problem.name}: {explain(error)}. If it cannot serve such a target, "
+                        "its refusal method must say so"
+                    ) from error
+                refusals[problem.name] = str(error)
+                continue
+            if self._given is None and (excuse := _excuse(result)):
+                refusals[problem.name] = excuse
+            else:
+                self.trials.append(Trial(problem, result))
+                self._inspect_points(self.trials[-1])
+        if not self.trials:
+            raise Failed(
+                "it serves none of the standard problems; name some that it does, as "
+                f"problems=[(f, target, exact)]. The first said: {next(iter(refusals.values()))}"
+            )
+        served = ", ".join(trial.problem.name for trial in self.trials)
+        return f"serves {served}" + (f"; declines {', '.join(refusals)}" if refusals else "")
+
+    def awkward_budgets(self) -> str:
+        tried = []
+        for trial, (n, replicates) in itertools.product(self._few, _AWKWARD_BUDGETS):
+            try:
+                used = trial.problem.run(self.item, n, self.seed(2), replicates=replicates).n
+            except PluginError as error:
+                raise Failed(f"with n={n} on {trial.problem.name}: {error}") from error
+            except UlamError:
+                continue  # It may ask for more points, so long as it says so.
+            if not n // 4 <= used <= n:
+                raise Failed(f"it used {used} evaluations of n={n} on {trial.problem.name}")
+            tried.append(n)
+        if not tried:
+            raise Skipped("it refuses small budgets")
+        return f"keeps to awkward budgets such as n={tried[0]}"
+
+    def unbiased(self) -> str:
+        finest = np.inf
+        for index, trial in enumerate(self.trials):
+            problem, result = trial.problem, trial.result
+            # A suspicion must hold up in a longer run, which keeps false alarms very rare.
+            if not problem.covered(result, 0.99).all():
+                result = problem.run(self.item, 4 * LONG, self.seed(3, index))
+                if not problem.covered(result, 0.9999).all():
+                    raise Failed(f"on {problem.name} it gives {problem.discrepancy(result)}")
+            scale = np.abs(problem.exact) + (np.abs(problem.exact) == 0)
+            finest = min(finest, float(np.min(result.stderr / scale)))
+        if not finest < 0.02:
+            raise Failed(
+                f"with n={LONG:,} its best error bar is {finest:.0%}, which hides any bias"
+            )
+        return f"right on {len(self.trials)} known answers, to a relative error of {finest:.1g}"
+
+    def coverage(self) -> str:
+        # Few runs can acquit, but only many convict. Chains pay for a warm-up in each.
+        first_runs = 8 if all(trial.has_chains for trial in self.trials) else 21
+        for round_, (runs, least) in enumerate([(first_runs, 0.87), (70, 0.82)]):
+            shares = []
+            for index, trial in zip(range(runs), itertools.cycle(self.trials)):
+                result = trial.problem.run(self.item, SHORT, self.seed(4, round_, index))
+                if not _excuse(result):
+                    shares.append(trial.problem.covered(result, 0.95).mean())
+            if len(shares) < runs // 2:
+                raise Skipped(f"most runs with n={SHORT} carry a warning about their error bar")
+            share = np.mean(shares)
+            finding = f"95% intervals held the truth {share:.0%} of the time in {len(shares)} runs"
+            if share >= least:
+                return finding
+        raise Failed(
+            f"{finding}; replicates must be unbiased and share no randomness, not even from adapt"
+        )
+
+    def independent(self) -> str:
+        claiming = [trial for trial in self.trials if trial.adapted.independent]
+        if not claiming:
+            raise Skipped("it does not claim that its points are independent")
+        streams = Streams.of("pcg64", self.seed(5))
+        for trial in claiming[:3]:
+            problem = Problem(trial.problem.f, trial.target)
+            terms = np.array(
+                [
+                    _terms(problem, trial.batches(trial.adapted, 64, streams.replicate(index)))
+                    for index in range(400)
+                ]
+            )
+            fault = dependence(terms) or _warning(trial.result, {"replicates_disagree"})
+            if fault:
+                raise Failed(
+                    f"it claims independent points, but on {trial.problem.name} {fault}; set "
+                    "independent = False"
+                )
+        return "replicates spread as much as independent points predict"
+
+    def extension(self) -> str:
+        trial = self.trials[0]
+        sampler, n = trial.adapted, 1024
+        more = sampler.extend(trial.target, n, n, self._stream())
+        if more is None:
+            raise Skipped("it has no extend method")
+        later = _points(drawing.checked(sampler, trial.target, n, more))
+        earlier = _points(trial.batches(sampler, n, self._stream()))
+        if np.isin(later[0], earlier[0]).mean() > 0.5 and len(np.unique(earlier[0])) > n // 2:
+            raise Failed("extend repeats the points that draw gave; it must go on after `done`")
+        result = trial.problem.run(self.item, LONG, self.seed(6), rtol=1e-12)
+        if not trial.problem.covered(result, 1 - 1e-6).all():
+            raise Failed(f"a run to a tolerance gives {trial.problem.discrepancy(result)}")
+        return "a run to a tolerance goes on with new points, and is right"
+
+    def stream_only(self) -> str:
+        with global_generators_forbidden():
+            first, again, other = (self.output(self.item, rng=_Salted(salt)) for salt in (0, 0, 1))
+        if not same(first, again):
+            raise Failed("the same numbers from the stream give different results")
+        if same(first, other):
+            raise Failed("other numbers from the stream give the same result; draw from the stream")
+        for trial in self._few:
+            stream, n = self._stream(_Salted(0)), 1024
+            if trial.adapted.independent and not trial.target.discrete:
+                _points(trial.batches(trial.adapted, n, stream))
+                if stream.drawn < n // 4:
+                    raise Failed(
+                        f"it made {n} independent points from {stream.drawn} of the stream's "
+                        "numbers; draw them all from the stream, and seed no generator of your own"
+                    )
+        return "its points follow the stream, on any generator, and nothing else"
+
+    def picklable(self) -> str:
+        finding = super().picklable()
+        for trial in self._few:
+            # It is the adapted sampler that workers get.
+            pair = [self._replicate(trial, each) for each in (trial.adapted, cloned(trial.adapted))]
+            if self.row("reproducible").passed and not same(*map(_points, pair)):
+                raise Failed("a pickled copy of what adapt returns gives other points")
+        return finding
+
+    def unchanged(self) -> str:
+        finding = super().unchanged()
+        for trial in self._few:
+            before = snapshot(trial.adapted)
+            _points(self._replicate(trial, trial.adapted))
+            require_unchanged(before, trial.adapted)
+        return finding
+
+    @property
+    def _few(self) -> list[Trial]:
+        """The trials for checks that need not see them all."""
+        return self.trials[: 1 if self.trials[0].has_chains else 3]
+
+    def _stream(self, rng: Any = "pcg64") -> Stream:
+        return Streams.of(rng, self.seed(7)).replicate(0)
+
+    def _replicate(self, trial: Trial, sampler: Sampler) -> Iterator[Batch]:
+        """A replicate like those of the long run."""
+        size = drawing.layout(sampler, trial.result.n, None)[0]
+        return trial.batches(sampler, size, self._stream())
+
+    def _inspect_points(self, trial: Trial) -> None:
+        for batch in itertools.islice(self._replicate(trial, trial.adapted), 1):
+            trial.has_chains = batch.chains is not None
+            x = batch.points[:, batch.log_magnitudes() > -np.inf]
+            outside = trial.target.logpdf(x) == -np.inf
+            if outside.any():
+                raise Failed(
+                    f"on {trial.problem.name} it gave {show_point(x[:, outside.argmax()])}, which "
+                    "is outside the target; such a point must have weight 0"
+                )
+
+
+class _Salted(RNG):
+    """Good numbers from a generator that is not NumPy's, and that differ with `salt` alone."""
+
+    def __init__(self, salt: int) -> None:
+        self.salt = salt
+
+    def blocks(self, seed: np.random.SeedSequence) -> Iterator[Floats]:
+        generator = np.random.default_rng([self.salt, *seed.generate_state(4).tolist()])
+        return map(generator.random, block_lengths())
+
+
+def _warning(result: Estimate, codes: set[str] | frozenset[str]) -> str | None:
+    return next((notice.message for notice in result.warnings if notice.code in codes), None)
+
+
+def _excuse(result: Estimate) -> str | None:
+    return _warning(result, _EXCUSES)
+
+
+def _points(batches: Iterator[Batch]) -> Floats:
+    # A sampler may fill the same buffer again.
+    return np.hstack([batch.points.copy() for batch in batches])
+
+
+def _terms(problem: Problem, batches: Iterator[Batch]) -> Floats:
+    parts = (problem.checked_terms(batch) for batch in batches if batch.points.size)
+    return np.hstack([part.rows * np.exp2(np.reshape(part.exponent, (-1, 1))) for part in parts])
