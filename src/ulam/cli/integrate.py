@@ -1,8 +1,9 @@
 """`ulam integrate`: one integral."""
 
 import argparse
+import sys
 
-from ulam.cli import options
+from ulam.cli import options, outputs
 
 
 def add_command(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
@@ -17,6 +18,7 @@ def add_command(commands: "argparse._SubParsersAction[argparse.ArgumentParser]")
     output = parser.add_argument_group("output")
     output.add_argument("--json", action="store_true", help="print the whole result as JSON")
     output.add_argument("--save", metavar="FILE", help="save the result, for ulam.load")
+    outputs.add_flags(parser)
     parser.set_defaults(run=run)
 
 
@@ -24,7 +26,7 @@ def run(args: argparse.Namespace) -> int:
     from ulam.engine.integration import integrate
 
     problem = options.read_problem(args)
-    with options.warnings_left_on_result():
+    with outputs.prepared(args), options.warnings_left_on_result():
         result = integrate(
             problem.f, problem.bounds, where=problem.where, **options.run_options(args)
         )
@@ -32,6 +34,10 @@ def run(args: argparse.Namespace) -> int:
         options.print_json(result.to_dict())
     else:
         print(result)
+        if sys.stdout.isatty():  # A script that reads the output gets the result alone.
+            sampler, rng = (result.method[kind]["name"] for kind in ("sampler", "rng"))
+            print(f"{result.n:,} evaluations; sampler {sampler}, rng {rng}, seed {result.seed}")
     if args.save:
         result.save(args.save)
+    outputs.write_pictures(args, result, problem.label)
     return 0

@@ -55,6 +55,8 @@ def read_problem(args: argparse.Namespace) -> TypedProblem:
     f = load_reference(text) if is_reference(text) else _formula_or_name(text, variables, constants)
     if not pairs and not isinstance(f, str) and getattr(f, "target", None) is None:
         raise UlamValueError(f"{text} has no bounds; give one range a variable, such as x=0:1")
+    if isinstance(f, Formula) and getattr(args, "args", None):
+        raise UlamValueError("--args is for FILE.py:NAME; give a formula its constants as a=2")
     where = None
     if args.where is not None:
         where = _read_condition(args.where.strip(), variables, constants)
@@ -100,7 +102,8 @@ def _read_bounds(words: Sequence[str]) -> tuple[list[str], dict[str, Any], list[
         try:
             formulas = [Formula(end, variables, constants, later=names[index:]) for end in ends]
         except FormulaError as error:
-            raise UlamValueError(f"in {words[index]}: {error}") from None
+            form = "" if len(ends) == 2 else f" (a range is written {name}=LOW:HIGH)"
+            raise UlamValueError(f"in {words[index]}{form}: {error}") from None
         values = [formula if formula.value is None else formula.value for formula in formulas]
         if len(ends) == 2:
             variables.append(name)

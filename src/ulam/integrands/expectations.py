@@ -20,7 +20,7 @@ class NormalTail(Integrand):
     def __init__(self, threshold: float = 3) -> None:
         if not isinstance(threshold, Real) or not math.isfinite(threshold):
             raise UlamValueError(f"threshold must be a finite number, not {threshold!r}")
-        self.threshold = float(threshold)
+        self.threshold: float = float(threshold)
 
     def __call__(self, x: Floats) -> Any:
         return x > self.threshold
@@ -76,7 +76,7 @@ class CutNormal(Integrand):
     def __call__(self, x: Floats) -> Floats:
         return x
 
-    def logpdf(self, x: Floats) -> Floats:
+    def logpdf(self, x: Floats) -> Any:
         return -((x - 3) ** 2) / 2
 
     @property
@@ -97,7 +97,7 @@ class CutExponential(Integrand):
     def __call__(self, x: Floats) -> Floats:
         return x * x
 
-    def logpdf(self, x: Floats) -> Floats:
+    def logpdf(self, x: Floats) -> Any:
         return -x
 
     @property
@@ -113,7 +113,7 @@ class NormalMoments(Integrand):
     def __call__(self, x: Floats) -> Any:
         return np.stack([x, x * x])
 
-    def logpdf(self, x: Floats) -> Floats:
+    def logpdf(self, x: Floats) -> Any:
         return -x * x / 2
 
     @property

@@ -1,0 +1,1 @@
+from plugin_fixtures import cli, install  # noqa: F401

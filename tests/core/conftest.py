@@ -1,0 +1,1 @@
+from plugin_fixtures import install  # noqa: F401
