@@ -22,7 +22,7 @@ def test_audit_prints_verdicts_and_writes_a_page(tmp_path, capsys):
     printed = capsys.readouterr().out
     assert "randu FAILED" in printed
     assert "stuck on the value" in printed
-    assert page.read_text(encoding="utf-8").count("data:image/png") == 4
+    assert page.read_text(encoding="utf-8").count("data:image/png") == 1 + 4 + 2 + 2
 
 
 def test_audit_as_json(capsys):

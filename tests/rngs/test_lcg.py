@@ -3,6 +3,7 @@ import pickle
 
 import numpy as np
 import pytest
+from helpers import assert_right, codes, quietly
 from hypothesis import example, given
 from hypothesis import strategies as st
 
@@ -164,3 +165,20 @@ def test_seeds_matter_only_without_a_start():
 def test_bad_settings_are_named(setting, message):
     with pytest.raises(ulam.UlamError, match=message):
         ulam.LCG(*setting)
+
+
+def test_pairs_on_five_lines_spoil_hit_or_miss_but_not_the_mean_value():
+    options = {"sampler": "uniform", "rng": ulam.LCG(5, 0, 2**31, start=1), "n": 2**20, "seed": 1}
+    counted = quietly(
+        ulam.integrate, lambda x: 4 * (x[0] ** 2 + x[1] ** 2 <= 1), [(0, 1)] * 2, **options
+    )
+    averaged = quietly(ulam.integrate, lambda x: 4 * np.sqrt(1 - x**2), (0, 1), **options)
+    assert_right(counted, 3.08843, within=0.003)
+    assert_right(averaged, math.pi, within=0.002)
+
+
+@pytest.mark.parametrize("start", [None, 1])
+def test_a_run_warns_once_it_outlasts_the_period(start):
+    options = {"sampler": "uniform", "rng": ulam.LCG(3533, 1, 2**16, start), "seed": 1}
+    short, long = (quietly(ulam.integrate, np.sin, (0, 1), n=n, **options) for n in (2e4, 7e4))
+    assert "rng_period" in codes(long) - codes(short)

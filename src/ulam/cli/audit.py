@@ -41,10 +41,11 @@ def run(args: argparse.Namespace) -> int:
         check_writable(args.html)
         import_extra("matplotlib", "plot")
 
-    settings = options.run_options(args) | {"seed": settle_seed(args.seed), "level": args.level}
+    settings = options.run_options(args)
+    settings["seed"] = settle_seed(args.seed)  # One seed repeats the whole command.
     audits = []
     for name in args.names:
-        audits.append(audit(name, **settings))
+        audits.append(audit(name, level=args.level, **settings))
         if not args.json:
             print(*[""] * (len(audits) > 1), audits[-1], sep="\n", flush=True)
     if args.json:

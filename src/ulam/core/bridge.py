@@ -125,6 +125,7 @@ class BridgedBits(UserBitGenerator):  # type: ignore[misc]
             word, 64, next_64=word, next_32=callbacks.word32, next_double=callbacks.double
         )
         self._callbacks = callbacks
+        self.ulam_rng = callbacks.feed.rng  # What `rng=stream.generator` stands for.
 
     @property
     def _seed_seq(self) -> Callbacks:

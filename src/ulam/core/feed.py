@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ulam.core.arrays import Floats
-from ulam.core.errors import PluginError
+from ulam.core.errors import PluginError, UlamValueError
 from ulam.core.rng import RNG
 
 # What an exact 0 becomes: half the step between 53-bit numbers.
@@ -55,7 +55,7 @@ class Feed:
             if self._at == len(self._values):
                 self._refill()
             piece = self._values[self._at : self._at + count - filled]
-            out[filled : filled + len(piece)] = piece
+            _copy(piece, out[filled : filled + len(piece)])
             filled += len(piece)
             self._at += len(piece)
         return out
@@ -140,10 +140,11 @@ class Feed:
                 empty = 0 if len(block) else empty + 1
                 if empty == _MOST_EMPTY_BLOCKS:
                     raise self.blame(f"gave {empty:,} empty blocks in a row")
-        except BaseException as error:
+        except Exception as error:
             self._fault = error  # A Python generator that has raised cannot go on.
-            if not isinstance(error, Exception):
-                raise
+        except BaseException:
+            self._fault = UlamValueError("this stream was interrupted; make a new one")
+            raise
         return pieces[0] if len(pieces) == 1 else np.concatenate([np.empty(0), *pieces])
 
     def _next_block(self) -> Floats:
@@ -164,4 +165,10 @@ class Feed:
             raise self.blame(f"gave {reprlib.repr(given)}, which is no array of floats")
         if block.ndim != 1:
             raise self.blame(f"gave a block of shape {block.shape}")
-        return block.astype(float)  # A copy: the generator may write to its buffer again.
+        return _copy(block, np.empty(len(block)))  # The generator may write to its buffer again.
+
+
+def _copy(source: Floats, out: Floats) -> Floats:
+    # On some AMD processors memcpy is ten times slower than this for buffers of these sizes.
+    np.add(source, 0.0, out=out)
+    return out

@@ -21,7 +21,7 @@ class Xorshift32(RNG):
         for length in block_lengths():
             states = _successors(_single_bit_runs()[:, :length], state)
             state = int(states[-1])
-            yield states * 2.0**-32
+            yield states.astype(float) * 2.0**-32
 
 
 def _successors(runs: NDArray[np.uint32], state: int) -> NDArray[np.uint32]:
