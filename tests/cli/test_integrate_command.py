@@ -31,6 +31,9 @@ def broken(x):
 def below(x):
     return x[1] < x[0]
 
+def rarely_broken(x):
+    return x if x.size < 100 else x.missing
+
 def interrupts(x):
     raise KeyboardInterrupt
 """
@@ -141,6 +144,10 @@ def test_a_warning_shows_once(cli, flags):
         (["model.py:f"], "no bounds"),
         (["model.py:broken", "x=0:1"], "KeyError: 'missing'"),
         (["model.py:broken", "x=0:1"], "model.py, line 18"),
+        (
+            ["model.py:rarely_broken", "x=0:1", "--sampler=uniform", "--n-jobs=2"],
+            "in rarely_broken",
+        ),
     ],
     ids=lambda value: " ".join(value) if isinstance(value, list) else "",
 )

@@ -10,7 +10,6 @@ import traceback
 import warnings
 from collections.abc import Mapping, Sequence
 from importlib import import_module
-from importlib.util import find_spec
 
 from ulam.core.errors import UlamError
 from ulam.core.version import __version__
@@ -22,8 +21,10 @@ FAILED, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
 _LIBRARY_FOLDERS = (
     os.path.dirname(os.path.dirname(__file__)),
     *(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")),
-    "<",
+    "<frozen",
+    "<string",
 )
+_FRAME = re.compile(r'File "(.+)"(, line \d+.*(?:\n    .*)?)')
 
 
 def run(argv: Sequence[str], modules: Mapping[str, str]) -> int:
@@ -34,7 +35,7 @@ def run(argv: Sequence[str], modules: Mapping[str, str]) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
-            args = _parse(argv, modules)
+            args = parse(argv, modules)
             status: int = args.run(args)
         sys.stdout.flush()
     except KeyboardInterrupt as interrupt:
@@ -50,7 +51,8 @@ def run(argv: Sequence[str], modules: Mapping[str, str]) -> int:
     return status
 
 
-def _parse(argv: Sequence[str], modules: Mapping[str, str]) -> argparse.Namespace:
+def parse(argv: Sequence[str], modules: Mapping[str, str]) -> argparse.Namespace:
+    """The arguments. Only the chosen subcommand's module is imported."""
     parser = argparse.ArgumentParser(
         prog="ulam",
         description="Monte Carlo integrals with honest error bars.",
@@ -60,8 +62,7 @@ def _parse(argv: Sequence[str], modules: Mapping[str, str]) -> argparse.Namespac
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     if not argv or argv[0] not in modules:
         for module in modules.values():
-            if find_spec(module):
-                import_module(module).add_command(commands)
+            import_module(module).add_command(commands)
         return parser.parse_args(argv or ["--help"])
     import_module(modules[argv[0]]).add_command(commands)
     command = commands.choices[argv[0]]
@@ -88,7 +89,7 @@ def _explain(error: Exception) -> str:
     if isinstance(error, UlamError):
         return text
     # With no traceback, the type and the user's own line are what leads to the fault.
-    frames = traceback.extract_tb(error.__traceback__)
-    own = [frame for frame in frames if not frame.filename.startswith(_LIBRARY_FOLDERS)]
-    place = f"\n  {own[-1].filename}, line {own[-1].lineno}: {own[-1].line}" if own else ""
-    return f"{type(error).__name__}: {text}{place}"
+    # They are read from text, which is all that is left of the frames in a worker.
+    frames = _FRAME.findall("".join(traceback.format_exception(error)))
+    own = [file + rest for file, rest in frames if not file.startswith(_LIBRARY_FOLDERS)]
+    return "\n  ".join([f"{type(error).__name__}: {text}", *own[-1:]])

@@ -1,0 +1,133 @@
+"""Every example in the documentation runs.
+
+A page's blocks run in order, in one namespace and one empty folder:
+
+- a `python` block is run, unless its first line is a comment with a file's path: then it is
+  written there, as a `toml` block may be too;
+- in a `console` block, `$ ulam ...` is run and must succeed, or must print the `ulam: error` that
+  follows it. `$ pip install ./folder` and `$ pytest ...` work on the files that the page wrote;
+- in a `sh` block, `ulam ...` must be a command line that parses.
+"""
+
+import argparse
+import importlib
+import os
+import re
+import shlex
+import subprocess
+import sys
+import textwrap
+import tomllib
+from pathlib import Path
+
+import pytest
+from plugin_fixtures import cli, install  # noqa: F401
+
+from ulam.__main__ import COMMANDS
+from ulam.cli.formula.vocabulary import FUNCTIONS
+from ulam.cli.main import parse
+from ulam.core import discovery, registry
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted([*ROOT.glob("docs/*.md"), *ROOT.glob("plugins/*/README.md")])]
+BLOCK = re.compile(r"^( *)```(\w*)\n(.*?)^\1```", re.MULTILINE | re.DOTALL)
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+
+
+def read(page):
+    return page.read_text(encoding="utf-8")
+
+
+def words_of(line):
+    """The words of a command, up to any pipe or redirection, and whether there was one."""
+    words = shlex.split(line, comments=True)
+    end = next((at for at, word in enumerate(words) if word in ("|", ">", "&")), None)
+    return words[:end], end is not None
+
+
+def pretend_to_install(folder):
+    """What pip would do, without the network that it needs to fetch a build backend."""
+    project = tomllib.loads(read(folder / "pyproject.toml"))["project"]
+    name, version = project["name"], project["version"]
+    module = name.replace("-", "_")
+    assert (folder / "src" / module).is_dir()
+    info = folder / "src" / f"{module}-{version}.dist-info"
+    info.mkdir()
+    (info / "METADATA").write_text(f"Name: {name}\nVersion: {version}\n")
+    points = [f"{key} = {value}" for key, value in project["entry-points"]["ulam"].items()]
+    (info / "entry_points.txt").write_text("\n".join(["[ulam]", *points]))
+    sys.path.insert(0, str(info.parent.resolve()))
+    discovery.plugins.cache_clear()
+
+
+def run_console(block, cli):  # noqa: F811
+    for line, shown in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", block, re.MULTILINE):
+        (program, *words), is_piped = words_of(line)
+        if program == "ulam" and (is_piped or "--scheduler" in words):
+            parse(words, COMMANDS)
+        elif program == "ulam":
+            # A command is a process of its own, which knows nothing that the page registered.
+            with pytest.MonkeyPatch.context() as patch:
+                patch.setattr(registry, "_local", {})
+                patch.setattr(registry, "_tables", {})
+                outcome = cli(*words)
+            if shown.startswith("ulam: error"):
+                assert outcome.err == shown
+            else:
+                assert outcome.status == 0, f"{line}\n{outcome.out}{outcome.err}"
+        elif program == "pip" and Path(words[-1], "pyproject.toml").exists():
+            pretend_to_install(Path(words[-1]))
+        elif program == "pytest" and words and Path(words[-1]).exists():
+            environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+            subprocess.run([sys.executable, "-m", "pytest", *words], env=environment, check=True)
+
+
+@each_page
+@pytest.mark.filterwarnings("ignore::ulam.UlamWarning", "ignore:.*is non-interactive")
+@pytest.mark.usefixtures("install")
+def test_examples_run(page, cli):  # noqa: F811
+    text, namespace = read(page), {"__name__": "__main__"}
+    for match in BLOCK.finditer(text):
+        language, block = match[2], textwrap.dedent(match[3])
+        if file := re.match(r"# (\S+\.(?:py|toml))\n", block):
+            Path(file[1]).parent.mkdir(parents=True, exist_ok=True)
+            Path(file[1]).write_text(block, encoding="utf-8")
+        elif language == "python":
+            # Blank lines in front make a traceback's line numbers those of the page.
+            source = "\n" * text.count("\n", 0, match.start(3)) + block
+            exec(compile(source, page, "exec"), namespace)
+        elif language == "console":
+            run_console(block.replace("\\\n", ""), cli)
+        elif language == "sh":
+            for line in re.findall(r"^ulam (.*)", block.replace("\\\n", ""), re.MULTILINE):
+                parse(words_of(line)[0], COMMANDS)
+    if "matplotlib.pyplot" in sys.modules:
+        sys.modules["matplotlib.pyplot"].close("all")
+
+
+@each_page
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(
+        r"\]\((?!\w+://)([^)#\s]*)#?([^)\s]*)\)", BLOCK.sub("", read(page))
+    ):
+        linked = page.parent / path if path else page
+        assert linked.exists(), f"there is no {path}"
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", read(linked), re.MULTILINE)
+            slugs = [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
+            assert anchor in slugs, f"{path} has no heading for #{anchor}"
+
+
+def test_the_command_line_page_names_every_flag_and_function():
+    commands = argparse.ArgumentParser().add_subparsers()
+    for module in COMMANDS.values():
+        importlib.import_module(module).add_command(commands)
+    helps = " ".join(parser.format_usage() for parser in commands.choices.values())
+    words = {*re.findall(r"--[a-z][\w-]*", helps), *(f for f in FUNCTIONS if f[:3] != "arc")}
+    documented = re.findall(r"`([\w-]+)", read(ROOT / "docs/cli.md"))
+    assert words - set(documented) == set()
+
+
+def test_the_plugins_page_names_every_built_in_integrand():
+    names = {entry.name for entry in registry.entries("integrand") if entry.package == "ulam"}
+    assert names - set(re.findall(r"`([\w-]+)", read(ROOT / "docs/plugins.md"))) == set()
