@@ -1,19 +1,24 @@
 """The file from which a run resumes."""
 
+import contextlib
 import hashlib
 import json
 import reprlib
-from collections.abc import Mapping
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ulam.core.errors import UlamTypeError, UlamValueError
+from ulam.core.errors import UlamError, UlamTypeError, UlamValueError
 from ulam.core.storage import decode, encode
 from ulam.engine import saving
 
 # Another processor may round a function's values differently.
 _SAME_WITHIN = 1e-14
+_LONG_INNER_RUN = 0.5
 _SEALED = ("identity", "seed", "folds")
 
 
@@ -34,9 +39,9 @@ class Checkpoint:
             self._data = self._read()
             self.seed = self._decoded(self._data["seed"])
 
-    def claim(self, identity: Mapping[str, Any], seed: Any) -> None:
+    def claim(self, identity: Callable[[], Mapping[str, Any]], seed: Any) -> None:
         """Start the file, or refuse it if it belongs to another run."""
-        stored = {"identity": encode(identity), "seed": encode(seed)}
+        stored = {"identity": encode(identity()), "seed": encode(seed)}
         if self.seed is None:
             self._data |= stored
             self.write()
@@ -75,6 +80,10 @@ class Checkpoint:
         sealed = {name: self._data[name] for name in _SEALED}
         saving.save(saving.header("checkpoint") | {"sha256": _digest(sealed)} | sealed, self._path)
 
+    def annex(self) -> "Annex":
+        """The place for checkpoints of the runs inside this one's replicates."""
+        return Annex(self._path, _digest({name: self._data[name] for name in _SEALED[:2]})[:12])
+
     def _read(self) -> dict[str, Any]:
         if not self._path.is_file():
             raise UlamValueError(f"the checkpoint {self.name} is no ordinary file; name another")
@@ -96,6 +105,56 @@ class Checkpoint:
             f"the checkpoint {self.name} belongs to another run: {reason}. It was left as it is; "
             "repeat the call that wrote it, delete it, or name another file"
         )
+
+
+@dataclass(frozen=True)
+class Annex:
+    """Files beside a checkpoint, whose names tie them to its identity and seed."""
+
+    beside: Path
+    tie: str
+
+    def open(self, index: int) -> "InnerCheckpoint | None":
+        """`None` on a machine that does not share the checkpoint's folder."""
+        return InnerCheckpoint(self._path(index)) if self.beside.is_file() else None
+
+    def clear(self, count: int) -> None:
+        for index in range(count):
+            with contextlib.suppress(OSError):
+                self._path(index).unlink()
+
+    def _path(self, index: int) -> Path:
+        return self.beside.with_name(f"{self.beside.name}.{self.tie}.{index}")
+
+
+class InnerCheckpoint(Checkpoint):
+    """For a run inside a replicate. It makes no file unless that run is long, and never fails.
+
+    Attributes:
+        earlier_seconds: the time that went into the work which the file holds.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self.name = self._path = path
+        self.seed, self._began = None, time.perf_counter()
+        try:
+            self._data = self._read()
+        except UlamError:
+            self._data = {"identity": {"seconds": 0.0}, "seed": None, "folds": []}
+        self.earlier_seconds: float = self._data["identity"]["seconds"]
+
+    def claim(self, identity: Callable[[], Mapping[str, Any]], seed: Any) -> None:
+        """The outer checkpoint has vouched for the run."""
+
+    def write(self) -> None:
+        seconds = self.earlier_seconds + time.perf_counter() - self._began
+        if seconds > _LONG_INNER_RUN:
+            self._data["identity"] = {"seconds": seconds}
+            with contextlib.suppress(OSError):
+                super().write()
+
+    def forget(self) -> None:
+        self._path.unlink(missing_ok=True)
 
 
 def _digest(sealed: dict[str, Any]) -> str:

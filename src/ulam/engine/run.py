@@ -1,7 +1,6 @@
 """One run: its streams, workers, progress and checkpoint."""
 
 import contextlib
-import os
 import signal
 import threading
 import time
@@ -21,7 +20,7 @@ from ulam.engine.progress import display_for
 from ulam.engine.tasks import this_thread
 
 if TYPE_CHECKING:
-    from ulam.engine.checkpoint import Checkpoint
+    from ulam.engine.checkpoint import Annex, Checkpoint
 
 Part = TypeVar("Part")
 State = TypeVar("State")
@@ -32,6 +31,7 @@ class Run:
     """The context in which replicates are computed and merged, with BLAS held to one thread.
 
     Args:
+        checkpoint: a file name, or what `Annex.open` gave.
         identity: gives what the result depends on besides `rng` and `seed`: settings, and the
             function's values at probe points. It is called only when there is a checkpoint.
 
@@ -46,7 +46,7 @@ class Run:
         seed: Seed,
         n_jobs: int | str | None,
         progress: bool | None,
-        checkpoint: str | os.PathLike[str] | None,
+        checkpoint: Any,
         identity: Callable[[], Mapping[str, Any]],
     ) -> None:
         self._pool = Pool(n_jobs)
@@ -55,7 +55,8 @@ class Run:
         if checkpoint is not None:
             from ulam.engine import checkpoint as checkpoints
 
-            self._checkpoint = checkpoints.Checkpoint(checkpoint)
+            is_open = isinstance(checkpoint, checkpoints.Checkpoint)
+            self._checkpoint = checkpoint if is_open else checkpoints.Checkpoint(checkpoint)
             if seed is None and not isinstance(rng, np.random.Generator | np.random.BitGenerator):
                 seed = self._checkpoint.seed
         self.streams = Streams.of(rng, seed)
@@ -70,8 +71,9 @@ class Run:
             stack.enter_context(one_blas_thread)
             stack.enter_context(this_thread.in_run(shares_cores=self._pool.may_spread))
             if self._checkpoint is not None:
-                identity = {**self._identity(), "rng": repr(self.streams.rng)}
-                self._checkpoint.claim(identity, self.streams.seed)
+                self._checkpoint.claim(
+                    lambda: {**self._identity(), "rng": repr(self.streams.rng)}, self.streams.seed
+                )
                 self._next_save = time.monotonic() + SAVE_SECONDS
                 self._defer_interrupts(stack)
             self._leave = stack.pop_all()
@@ -85,7 +87,7 @@ class Run:
             finally:
                 self._pool.close(interrupted=interrupted)
                 self._close_display(finished=error is None)
-        if isinstance(error, KeyboardInterrupt):
+        if isinstance(error, KeyboardInterrupt) and not this_thread.is_in_run:
             self._report(error)
         elif self._save_error is not None and error is None:
             issue([Notice("checkpoint_failed", f"{self._save_error}. The result is complete")])
@@ -134,6 +136,10 @@ class Run:
         self._write_if_due()
         finished: State = merger.state
         return finished
+
+    def annex(self) -> "Annex | None":
+        """Where runs inside this one's replicates may keep checkpoints of their own."""
+        return None if self._checkpoint is None else self._checkpoint.annex()
 
     def _beat(self) -> None:
         assert self._merger is not None
@@ -191,7 +197,7 @@ class Run:
             self._display.close()
 
     def _report(self, interrupt: KeyboardInterrupt) -> None:
-        if self._merger is not None and not this_thread.is_in_run:
+        if self._merger is not None:
             reading = self._merger.reading()
             estimate = f" The estimate so far: {reading.estimate}" if reading.estimate else ""
             interrupt.add_note(

@@ -14,6 +14,7 @@ from ulam.core.checks import whole_number
 from ulam.core.errors import UlamError, UlamValueError, issue
 from ulam.core.seeding import Seed
 from ulam.core.targets import as_target
+from ulam.engine.checkpoint import Annex
 from ulam.engine.estimate import Estimate
 from ulam.engine.integration import DEFAULT_N, Controls, evaluate
 from ulam.engine.problem import Problem
@@ -108,10 +109,13 @@ def compare(
         # The largest go first, so that no worker is left alone with one at the end.
         order = sorted(range(len(cells)), key=lambda index: -cells[index].n)
         jobs = [(grid[index][0], cells[index]) for index in order]
-        work = _Work(jobs, methods, generators, bounds, options | {"replicates": replicates})
+        annex = run.annex()
+        work = _Work(jobs, methods, generators, bounds, options | {"replicates": replicates}, annex)
         outcomes: list[dict[str, Any]] = run.fold(work, len(jobs), [], _append, so_far=work.latest)
         if all("failure" in outcome for outcome in outcomes):
             work.estimate(len(jobs) - 1)  # Raises the error itself, with its traceback.
+    if annex is not None:
+        annex.clear(len(jobs))
     for index, outcome in zip(order, outcomes, strict=True):
         cells[index] = _completed(cells[index], outcome)
     study = Study(tuple(cells), run.streams.seed)
@@ -126,15 +130,11 @@ class _Work:
     rngs: dict[str, Any]
     bounds: Any
     options: dict[str, Any]
+    annex: Annex | None
 
     def __call__(self, index: int) -> dict[str, Any]:
         try:
-            for _ in range(2):
-                modules, began = len(sys.modules), time.perf_counter()
-                result = self.estimate(index)
-                seconds = time.perf_counter() - began
-                if len(sys.modules) == modules or seconds > _WORTH_RETIMING:
-                    break
+            result, seconds = self._timed(index)
         except Exception as error:
             kind = "" if isinstance(error, UlamError) else f"{type(error).__name__}: "
             notes = "".join(f" ({note.rstrip('.')})" for note in getattr(error, "__notes__", ()))
@@ -142,7 +142,19 @@ class _Work:
         independent = result.sampler is not None and bool(result.sampler.independent)
         return {"result": result.to_dict(), "time": seconds, "independent": independent}
 
-    def estimate(self, index: int) -> Estimate:
+    def _timed(self, index: int, again: bool = True) -> tuple[Estimate, float]:
+        inner = self.annex and self.annex.open(index)
+        modules, began = len(sys.modules), time.perf_counter()
+        result = self.estimate(index, inner)
+        seconds = time.perf_counter() - began + (inner.earlier_seconds if inner else 0)
+        is_tainted = len(sys.modules) != modules and seconds < _WORTH_RETIMING
+        if not (again and is_tainted) or (inner and inner.earlier_seconds):
+            return result, seconds
+        if inner:
+            inner.forget()
+        return self._timed(index, again=False)
+
+    def estimate(self, index: int, checkpoint: Any = None) -> Estimate:
         case, cell = self.jobs[index]
         return evaluate(
             case.f,
@@ -153,6 +165,7 @@ class _Work:
             n=cell.n,
             seed=cell.seed,
             n_jobs=1,
+            checkpoint=checkpoint,
             args=case.args,
             **self.options,
         )

@@ -1,0 +1,148 @@
+"""The engine's own costs: a replicate, a small run, two workers, a large table, and memory."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import timeit
+
+import joblib
+import numpy as np
+import psutil
+
+import ulam
+from ulam.engine.run import Run
+
+PEAK_MEMORY = """
+import resource, sys, ulam
+ulam.replicate(lambda rng: rng.uniform(), {replicates}, seed=1, n_jobs={n_jobs})
+print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
+"""
+
+
+def best(call, repeat=3, number=1):
+    return min(timeit.repeat(call, repeat=repeat, number=number)) / number
+
+
+def overhead():
+    count = 20_000
+
+    def by_hand():
+        seeds = np.random.SeedSequence(1).spawn(count)
+        return np.mean([np.random.default_rng(seed).random() for seed in seeds])
+
+    peer = f"a loop over spawned generators: {best(by_hand) / count * 1e6:.0f} µs"
+    simulations = {
+        "a number": lambda rng: rng.uniform(),
+        "a dict with an array": lambda rng: {"x": rng.uniform(), "v": rng.normal(3)},
+    }
+    for name, fn in simulations.items():
+        each = best(lambda fn=fn: ulam.replicate(fn, count, seed=1, n_jobs=1)) / count
+        yield (
+            f"One replicate of {name}, its draws included",
+            "< 50 µs",
+            f"{each * 1e6:.0f} µs",
+            peer,
+        )
+
+
+def small_run():
+    def run():
+        options = {"progress": None, "checkpoint": None, "identity": dict}
+        with Run(rng="pcg64", seed=1, n_jobs="auto", **options) as engine:
+            engine.fold(int, 16, 0, lambda total, index, part: total + part)
+
+    def by_joblib():
+        joblib.Parallel(1)(joblib.delayed(int)(index) for index in range(16))
+
+    ours, peer = (best(call, 20, 20) * 1e3 for call in (run, by_joblib))
+    yield "A run of 16 empty replicates", "< 0.3 ms", f"{ours:.2f} ms", f"joblib: {peer:.2f} ms"
+
+
+def memory():
+    for n_jobs in (1, 2):
+        codes = (PEAK_MEMORY.format(replicates=count, n_jobs=n_jobs) for count in (10**4, 10**6))
+        few, many = (float(subprocess.check_output([sys.executable, "-c", code])) for code in codes)
+        task = f"Peak memory at 10⁶ replicates, n_jobs={n_jobs}"
+        yield task, "as at 10⁴", f"{many:.1f} MB", f"at 10⁴: {few:.1f} MB"
+
+
+def spin(rng, rounds):
+    return sum(np.exp(rng.uniform(8192)).mean() for _ in range(rounds))
+
+
+def speed_up(seconds=8):
+    each = best(lambda: spin(ulam.stream(seed=1), 200)) / 200
+    ulam.replicate(spin, 8, args=(2000,), n_jobs=2)
+    for replicates in (6, 16, 4000):
+        options = {"args": (round(seconds / replicates / each),), "seed": 1}
+        one, two, auto = (
+            best(lambda r=replicates, j=jobs, o=options: ulam.replicate(spin, r, n_jobs=j, **o), 1)
+            for jobs in (1, 2, "auto")
+        )
+        figure = f"{one / two:.2f}× ({one / auto:.2f}× by auto)"
+        yield f"Two workers on {replicates:,} replicates", "≥ 1.7×", figure, f"one: {one:.1f} s"
+
+
+def checkpoint():
+    def run(path):
+        ulam.replicate(lambda rng: rng.uniform(), 200_000, seed=1, n_jobs=1, checkpoint=path)
+
+    with tempfile.TemporaryDirectory() as folder:
+        paths = (os.path.join(folder, str(number)) for number in range(3))
+        ratio = best(lambda: run(next(paths))) / best(lambda: run(None))
+    yield "Time with a checkpoint", "", f"{ratio:.2f}×", "without: 1×"
+
+
+def table(backend):
+    """Bytes are counted by the system: all that this process writes to pipes, files and sockets."""
+    values = np.random.default_rng(1).random(50_000_000 // 8)
+
+    def lookup(x):
+        time.sleep(0.01)
+        return values[(x * len(values)).astype(int)]
+
+    def megabytes_sent(call):
+        def written():
+            if backend == "dask":
+                return psutil.net_io_counters(pernic=True)["lo"].bytes_sent
+            return psutil.Process().io_counters().write_chars
+
+        before, began = written(), time.perf_counter()
+        call()
+        return f"{(written() - before) / 1e6:.0f} MB in {time.perf_counter() - began:.1f} s"
+
+    def by_joblib():
+        joblib.Parallel(2, max_nbytes=None)(joblib.delayed(lookup)(np.zeros(1)) for _ in range(20))
+
+    options = {"sampler": "uniform", "n": 200_000, "replicates": 200, "n_jobs": 2}
+    ours = megabytes_sent(lambda: ulam.integrate(lookup, (0, 1), **options))
+    peer = "" if backend == "dask" else f"joblib, 20 tasks: {megabytes_sent(by_joblib)}"
+    yield f"A 50 MB table, 200 replicates, {backend}", "not once a replicate", ours, peer
+
+
+def on_dask():
+    from distributed import Client, LocalCluster
+
+    shape = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(host="127.0.0.1", **shape) as cluster,
+        Client(cluster),
+        joblib.parallel_config(backend="dask"),
+    ):
+        yield from table("dask")
+
+
+def main():
+    print("| Task | Target | Ulam | Beside it |\n|---|---|---|---|")
+    parts = [overhead(), small_run(), memory(), checkpoint(), speed_up()]
+    if sys.platform == "linux":
+        parts += [table("loky"), on_dask()]
+    for rows in parts:
+        for row in rows:
+            print(f"| {' | '.join(row)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
