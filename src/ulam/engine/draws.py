@@ -39,8 +39,8 @@ class Draws:
     _independent: bool = True
     # Warm-up's step numbers, and the first few chains' points then.
     _warmup: tuple[Floats, Floats] | None = None
-    # For a fit: x, y, the errors of y, and the model's values at (x, parameters).
-    _fitted: tuple[Floats, Floats, Floats | None, Callable[[Floats, Floats], Floats]] | None = None
+    # For a fit: x, y, the errors of y, and the model's values for (x, parameters, size).
+    _fitted: tuple[Floats, Floats, Floats | None, Callable[..., Floats]] | None = None
 
     @property
     def n(self) -> int:

@@ -8,22 +8,24 @@ import numpy as np
 from ulam.core.arrays import Floats
 from ulam.core.checks import positive_number
 from ulam.core.errors import UlamValueError, import_extra
+from ulam.core.tables import Table
 
 
 class Summary(dict[str, dict[str, float]]):
     """Figures by name, as in `summary["a"]["mean"]`. It prints as a table."""
 
+    def _repr_html_(self) -> str:
+        return self._table().to_html()
+
     def to_pandas(self) -> Any:
         return import_extra("pandas", "pandas").DataFrame.from_dict(self, orient="index")
 
-    def __str__(self) -> str:
+    def _table(self) -> Table:
         columns = ["", *next(iter(self.values()), {})]
-        lines = [columns, *([name, *_cells(figures)] for name, figures in self.items())]
-        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        return "\n".join(
-            "  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])])
-            for line in lines
-        )
+        return Table(columns, [[name, *_cells(figures)] for name, figures in self.items()])
+
+    def __str__(self) -> str:
+        return str(self._table())
 
     __repr__ = __str__
 

@@ -1,26 +1,28 @@
 """`evidence`: the logarithm of a model's marginal likelihood."""
 
+import itertools
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ulam.core import registry
-from ulam.core.checks import positive_number, whole_number
-from ulam.core.errors import Notice, UlamValueError, issue
+from ulam.core.checks import whole_number
+from ulam.core.errors import UlamValueError, issue
 from ulam.core.seeding import Seed, Streams
 from ulam.engine import drawing
 from ulam.engine.estimate import Estimate
+from ulam.engine.integration import DEFAULT_CAP
 from ulam.engine.run import Run
+from ulam.engine.stopping import Tolerance
 from ulam.samplers.chains.annealing import anneal
 from ulam.samplers.chains.ladder import Ladder, Rungs
-from ulam.stats.intervals import ErrorShape
+from ulam.samplers.chains.tempering import Tempering
 from ulam.studies.ladder_sums import LadderSums, climb, conclude
 from ulam.studies.power_path import PowerPath
 
-_DEFAULT_CAP = 1 << 27
 _FEWEST_SWEEPS = 48
 # Neighbouring rungs overlap this much, which makes the ladder's own error negligible.
 _OVERLAP = 0.8
@@ -53,19 +55,17 @@ def evidence(
         n: the budget of evaluations of `loglike`, warm-up included; by default 2**20, and 2**18
             more for each parameter beyond four.
         replicates: the number of independent ladders, at least 2.
-        rtol, atol: stop once the 95% half-width of log Z is within `max(atol, rtol * |log Z|)`.
+        rtol, atol: stop once the 95% half-width of log Z is within either; as with `log=True`
+            elsewhere, both bound the relative error of Z.
 
     The other arguments are those of `integrate`.
     """
     path = PowerPath(loglike, prior, args, vectorized)
-    asked = {"rtol": rtol, "atol": atol}
-    limits = {
-        name: positive_number(name, v, zero_ok=True) for name, v in asked.items() if v is not None
-    }
+    tolerance = Tolerance.of(rtol, atol, log=True)
     usual = max(path.dim, 4) << 18
-    cap = (_DEFAULT_CAP if limits else usual) if n is None else whole_number("n", n)
+    cap = (DEFAULT_CAP if tolerance else usual) if n is None else whole_number("n", n)
     replicates = None if replicates is None else whole_number("replicates", replicates, least=2)
-    settings = {"task": "evidence", "n": cap, "replicates": replicates, **asked}
+    settings = {"task": "evidence", "n": cap, "replicates": replicates, "rtol": rtol, "atol": atol}
     with Run(
         rng=rng,
         seed=seed,
@@ -74,59 +74,52 @@ def evidence(
         checkpoint=checkpoint,
         identity=lambda: settings | path.fingerprint(),
     ) as run:
-        streams = run.streams
-        first = min(cap, usual) if limits else cap
-        ladder, rungs, drawn = _warm_up(path, streams, first, cap, replicates)
-        sums = LadderSums.empty(rungs, path.calls, drawn)
-        cost = rungs["height"].size
-        groups = np.array_split(np.arange(rungs["height"].shape[1]), _tasks(rungs))
-        sweeps, stage = max((first - sums.calls) // cost, _FEWEST_SWEEPS // 2), 0
-        while True:
-            work = partial(
-                _work, path, ladder, sums.starts(groups), sums.levels, streams, stage, sweeps
-            )
-            merge = partial(LadderSums.merge, groups=groups)
-            sums = run.fold(work, len(groups), sums, merge, points=sweeps * cost)
-            value, shape, each, figures, notices = conclude(ladder, sums)
-            allowed = max(limits.get("atol", 0), limits.get("rtol", 0) * abs(value))
-            excess = float(shape.reach()[1]) / allowed if allowed else np.inf
-            room = (cap - sums.calls) // cost
-            if not limits or excess <= 1 or room < _FEWEST_SWEEPS:
-                break
-            growth = np.clip(1.2 * min(excess, 9) ** 2 - 1, 0.5, 8)
-            sweeps, stage = min(int(growth * sums.sweeps[0]), room), stage + 1
-    if limits and excess > 1:
-        notices.append(_unmet(shape, allowed, cap))
-    notices += drawing.period_notices(streams.rng, len(groups) * (stage + 1), sums.drawn)
-    result = Estimate(
-        value=value,
-        stderr=shape.stderr,
-        cov=np.array([[shape.stderr**2]]),
-        n=sums.calls,
-        replicates=len(each),
-        per_replicate=each,
-        seed=streams.seed,
-        warnings=(*notices, *path.notices()),
-        diagnostics=figures,
-        method={
-            "sampler": registry.origin("sampler", "tempering")
-            | {
-                "settings": "evidence",
-                "chosen": f"{len(each)} ladders of {len(ladder.betas)} rungs",
-            },
-            "rng": registry.origin("rng", rng) | {"settings": repr(streams.rng)},
-            "integrand": None,
-        },
-        _shape=shape,
-    )
-    issue(result.warnings)
-    return result
+        first = min(cap, usual) if tolerance else cap
+        ladder, sums = _warm_up(path, run.streams, first, cap, replicates)
+        result = _run(path, ladder, sums, run, first, cap, tolerance)
+    method = drawing.method("tempering", Tempering(), None, rng, run.streams.rng)
+    method["sampler"]["chosen"] = f"{result.replicates} ladders of {len(ladder.betas)} rungs"
+    warnings = (*result.warnings, *path.notices())
+    issue(warnings)
+    return replace(result, method=method | {"integrand": None}, warnings=warnings)
+
+
+def _run(
+    path: PowerPath,
+    ladder: Ladder,
+    sums: LadderSums,
+    run: Run,
+    first: int,
+    cap: int,
+    tolerance: Tolerance | None,
+) -> Estimate:
+    """Spend the `first` budget, then go on in stages while the tolerance asks for more."""
+    cost, count = sums.rungs["height"].size, len(sums.sweeps)
+    # Two groups of ladders, or more while their arrays stay wide.
+    groups = np.array_split(np.arange(count), min(max(cost // 1024, 2), 8, count))
+    sweeps = max((first - sums.calls) // cost, _FEWEST_SWEEPS // 2)
+    for stage in itertools.count():
+        starts = sums.starts(groups)
+        work = partial(_work, path, ladder, starts, sums.levels, run.streams, stage, sweeps)
+        merge = partial(LadderSums.merge, groups=groups)
+        sums = run.fold(work, len(groups), sums, merge, points=sweeps * cost)
+        result = conclude(ladder, sums, run.streams.seed)
+        notices = drawing.period_notices(run.streams.rng, len(groups) * (stage + 1), sums.drawn)
+        room = (cap - sums.calls) // cost
+        if tolerance is None or (shortfall := tolerance.shortfall(result)) <= 1:
+            break
+        if room < _FEWEST_SWEEPS:
+            notices.append(tolerance.notice(result, cap))
+            break
+        growth = np.clip(1.2 * min(shortfall, 9) ** 2 - 1, 0.5, 8)
+        sweeps = min(int(growth * sums.sweeps[0]), room)
+    return replace(result, warnings=(*result.warnings, *notices))
 
 
 def _warm_up(
     path: PowerPath, streams: Streams, budget: int, cap: int, replicates: int | None
-) -> tuple[Ladder, Rungs, int]:
-    """A tuned ladder, a state on each rung of each of its copies, and the numbers drawn."""
+) -> tuple[Ladder, LadderSums]:
+    """A tuned ladder, and its independent copies ready to start."""
     stream = streams.pilot()
     size = int(np.clip(budget // (500 * (6 + path.dim)), max(64, 8 * path.dim), 4096))
     path.cap = cap
@@ -148,12 +141,7 @@ def _warm_up(
     for age in range(2 * unit):
         ladder.sweep(path, rungs, age, stream)
     path.cap = np.inf
-    return ladder, rungs, stream.drawn
-
-
-def _tasks(rungs: Rungs) -> int:
-    """Two groups of ladders, or more while their arrays stay wide."""
-    return int(min(max(rungs["height"].size // 1024, 2), 8, rungs["height"].shape[1]))
+    return ladder, LadderSums.empty(rungs, path.calls, stream.drawn)
 
 
 def _work(
@@ -168,11 +156,3 @@ def _work(
 ) -> LadderSums:
     stream = streams.replicate(index, stage, len(starts))
     return climb(path, ladder, starts[index], levels, sweeps, stream)
-
-
-def _unmet(shape: ErrorShape, allowed: float, cap: int) -> Notice:
-    message = (
-        f"the budget n={cap:,} ended with a 95% half-width of {float(shape.reach()[1]):.3g}, "
-        f"above the {allowed:.3g} that was asked for; raise n or the tolerance"
-    )
-    return Notice("tolerance_not_met", message)

@@ -73,7 +73,7 @@ class Data:
 
 def _finite(name: str, given: Any) -> Floats:
     if isinstance(given, np.ma.MaskedArray):
-        given = given.astype(float).filled(np.nan)
+        given = np.ma.filled(given.astype(float), np.nan)
     try:
         if np.asarray(given).dtype.kind in "cmM":
             raise TypeError(f"it holds {np.asarray(given).dtype}")

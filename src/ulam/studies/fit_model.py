@@ -30,8 +30,7 @@ class Model:
         """The predictions `(m, N)` at the data's `x`, for parameters `(p, m)`."""
         return self.at(self._x, theta, self._size)
 
-    def at(self, x: Floats, theta: Floats, size: int | None = None) -> Floats:
-        size = size or len(x)
+    def at(self, x: Floats, theta: Floats, size: int) -> Floats:
         if self._slow:
             return np.array([self._one(x, column, size) for column in theta.T])
         return self._many(x, theta, size)

@@ -58,13 +58,8 @@ class Parameters:
         low, high = self.low[at], self.high[at]
         if given is None:
             middle = (low + high) / 2 if np.isfinite([low, high]).all() else np.nan
-            return float(
-                next(
-                    v
-                    for v in (usual, middle, 1, low + 1, high - 1, low + abs(low), high - abs(high))
-                    if low < v < high
-                )
-            )
+            inward = max(abs(low), 1) + low if np.isfinite(low) else high - max(abs(high), 1)
+            return float(next(value for value in (usual, middle, 1, inward) if low < value < high))
         value = read_numbers(f"the start of {self.names[at]}", given).item()
         if not low <= value <= high:
             raise UlamValueError(

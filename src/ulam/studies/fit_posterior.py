@@ -9,6 +9,7 @@ from ulam.core.arrays import Floats
 from ulam.core.errors import Notice, UlamValueError
 from ulam.core.stream import Stream
 from ulam.core.targets import Density
+from ulam.core.targets.base import spread_points
 from ulam.studies.fit_data import Data
 from ulam.studies.fit_model import Model
 from ulam.studies.fit_parameters import Parameters
@@ -49,7 +50,7 @@ class Posterior(Density):
         if np.isposinf(values).any():
             raise UlamValueError(
                 f"the posterior is infinite at {self._parameters.show(x[:, values.argmax()])}. If "
-                "the model meets the data exactly there, give sigma; else start off the prior's pole"
+                "the model meets the data exactly there, give sigma; else avoid the prior's pole"
             )
         return values
 
@@ -58,10 +59,10 @@ class Posterior(Density):
 
     def _probe_points(self, count: int) -> Floats:
         start = self._parameters.start[:, None]
-        x = start + 1e-3 * (np.abs(start) + 1e-3) * np.sin(
-            np.arange(self.dim)[:, None] + 0.5 * np.arange(count)
-        ) * (np.arange(count) > 0)
-        return x[:, self._unchecked(x) > -np.inf]
+        offsets = spread_points(self.dim, count) - 0.5
+        offsets[:, 0] = 0
+        x = start + 0.1 * (np.abs(start) + 0.1) * offsets
+        return np.asarray(x[:, self._unchecked(x) > -np.inf])
 
     def _chain_starts(self, count: int, stream: Stream) -> Floats:
         """Twice as widely spread as the normal approximation, as far as the posterior allows."""

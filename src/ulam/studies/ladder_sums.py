@@ -11,6 +11,7 @@ from ulam.core.errors import Notice
 from ulam.core.storage import storable
 from ulam.core.stream import Stream
 from ulam.engine.drawing import add_counts
+from ulam.engine.estimate import Estimate
 from ulam.samplers.chains.ladder import Ladder, Rungs
 from ulam.stats import thermodynamic
 from ulam.stats.chains import HalfChains, Mixing, centre_and_spread, rhat_limit
@@ -91,10 +92,8 @@ def climb(
     return LadderSums(rungs, levels, sums, np.full(count, sweeps), counts, path.calls, stream.drawn)
 
 
-def conclude(
-    ladder: Ladder, seen: LadderSums
-) -> tuple[float, ErrorShape, Floats, dict[str, Any], list[Notice]]:
-    """log Z, its error, each ladder's own log Z, the figures behind them, and warnings."""
+def conclude(ladder: Ladder, seen: LadderSums, seed: int | np.random.SeedSequence) -> Estimate:
+    """log Z, with errors from the spread between ladders and from the gaps between rungs."""
     betas, level = ladder.betas[1:], seen.levels[0]
     gaps = np.diff(ladder.betas)[:, None]
 
@@ -129,10 +128,20 @@ def conclude(
     }
     fault = None
     if rhats.max() > max(rhat_limit(mixing.half_length / 3), 1.1):
-        fault = f"the ladders disagree: split R-hat is {rhats.max():.3g} at beta = {betas[rhats.argmax()]:.3g}"
+        worst = betas[rhats.argmax()]
+        fault = f"the ladders disagree: split R-hat is {rhats.max():.3g} at beta = {worst:.3g}"
     elif gap > 5 * gap_noise + noise + rounding + 1e-3:
         fault = f"integration gives {values[0]:.6g} but stepping stones give {check[0]:.6g}"
     remedy = "Raise n; if the likelihood has a narrow spike on a broad hill, narrow the prior"
-    notices = [] if fault is None else [Notice("not_converged", f"{fault}. {remedy}")]
-    shape = ErrorShape(stderr, dof=len(seen.sweeps) - 1, rounding=rounding)
-    return float(values[0]), shape, integrated(*curves(each)), figures, notices
+    return Estimate(
+        value=float(values[0]),
+        stderr=stderr,
+        cov=np.array([[stderr**2]]),
+        n=seen.calls,
+        replicates=len(seen.sweeps),
+        per_replicate=integrated(*curves(each)),
+        seed=seed,
+        warnings=() if fault is None else (Notice("not_converged", f"{fault}. {remedy}"),),
+        diagnostics=figures,
+        _shape=ErrorShape(stderr, dof=len(seen.sweeps) - 1, rounding=rounding),
+    )

@@ -26,7 +26,8 @@ def anneal(
     centre, spread = centre_and_spread(first["x"][0])
     root = np.diag(spread[:, 0])[None]
     stage = Ladder(np.zeros(1), 2.4 / np.sqrt(dim) * root, Leap.around(centre[None], root))
-    stages, states = [], [first]
+    stages: list[Ladder] = []
+    states = [first]
     while (beta := stage.betas[0]) < 1:
         if len(stages) == _MOST_STAGES:
             raise UlamValueError(

@@ -60,10 +60,12 @@ class ChainSampler(Sampler):
     Attributes:
         acceptance_goal: the rate that `Chains.scale` is tuned for. With `None` nothing is tuned,
             and on a discrete target the move gets, and must propose, the target's own values.
+        patience: warm-up gives up after a window of this many moves; more for large `n` or `dim`.
     """
 
     independent = False
     acceptance_goal: float | None = 0.3
+    patience: int = 4096
     # These defaults serve a subclass whose __init__ does not call this one.
     start: Any = None
     chains: int | None = None
@@ -106,9 +108,9 @@ class ChainSampler(Sampler):
         warmup = self._begin(pilot)
         self._explore(warmup)
         dim = pilot.target.dim
-        warmup.settle(max(4096, 256 * dim, min(pilot.n // 64, 1 << 16)), self._improve)
+        warmup.settle(self.patience * int(max(1, dim / 16, min(pilot.n >> 18, 16))), self._improve)
         plan = Plan.of(pilot, warmup, self.chains, self.thin, self._width)
-        population = len(warmup.chains.logp)
+        population, warmup.chains.warming = len(warmup.chains.logp), False
         warmup.chains = warmup.chains._take(np.arange(plan.chains) % population)
         if plan.chains > population:
             # Copies of one chain must part ways before they count as independent.
@@ -176,7 +178,7 @@ class ChainSampler(Sampler):
                 outcome = self.move(chains, stream)
                 chains.age += 1
                 if outcome is not None:
-                    accepted += np.count_nonzero(outcome)
+                    accepted += int(np.count_nonzero(outcome))
                     proposed += outcome.size
             row[...] = chains.x
         chains.count("accepted", accepted)

@@ -30,6 +30,7 @@ class Gibbs(ChainSampler):
     """
 
     acceptance_goal = 0.44
+    patience = 2048
 
     def __init__(
         self,

@@ -54,7 +54,7 @@ class Plan:
         tau = warmup.tau if np.isfinite(warmup.tau) else 1.0
         steps = _TIMES_PER_CHAIN * tau
         if thin is None:
-            short_by = steps * (chains or _FEWEST_CHAINS) / n
+            short_by = 0.6 * steps * (chains or _FEWEST_CHAINS) / n
             tuned = warmup.settled and warmup.goal is not None
             thin = math.ceil(min(short_by, 2 * tau)) if tuned else 1
         widest = min(max(width // dim, 32), _WIDEST)

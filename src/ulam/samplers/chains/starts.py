@@ -78,8 +78,9 @@ def _scattered(space: Space, count: int, reach: float, stream: Stream) -> Floats
     u = stream.points(len(low), count)
     size = reach * 30 ** stream.uniform(count)
     with np.errstate(invalid="ignore"):
-        return np.select(
+        x = np.select(
             [np.isfinite(high - low), np.isfinite(low), np.isfinite(high)],
             [low + (high - low) * u, low + size * u, high - size * u],
             size * (2 * u - 1),
         )
+    return np.asarray(x)

@@ -24,6 +24,7 @@ class Chains:
             `x`, with the chains along the last axis.
         tuned: whatever else the kernel learned in warm-up.
         age: the moves made so far.
+        warming: warm-up is under way. Afterwards `tuned` must not change.
     """
 
     def __init__(self, space: Space, x: Floats, logp: Floats) -> None:
@@ -32,22 +33,29 @@ class Chains:
         self.scale: Any = 1.0
         self.carried: dict[str, Floats] = {}
         self.tuned: dict[str, Any] = {}
-        self.age = 0
+        self.age, self.warming = 0, True
         self._space = space
         self._searching = False
         self._counts: dict[str, Any] = {}
 
-    def logpdf(self, x: Floats) -> Floats:
-        """The log-density at any points `(d, m)`."""
-        return self._space.logpdf(x, strict=0 if self._searching else None)
+    def logpdf(self, x: Floats, *, strict: bool = True) -> Floats:
+        """The log-density at any points `(d, m)`. Unless `strict`, a NaN is read as `-inf`."""
+        return self._space.logpdf(x, strict=None if strict and not self._searching else 0)
 
-    def accept(self, proposed: Floats, stream: Stream, log_ratio: Floats | float = 0.0) -> Mask:
+    def accept(
+        self,
+        proposed: Floats,
+        stream: Stream,
+        log_ratio: Floats | float = 0.0,
+        logp: Floats | None = None,
+    ) -> Mask:
         """The Metropolis-Hastings step: move the chains that accept, and say which did.
 
         Args:
             log_ratio: `log q(x | proposed) - log q(proposed | x)`; 0 for a symmetric proposal.
+            logp: the log-density at `proposed`, if the kernel has it already.
         """
-        logp = self.logpdf(proposed)
+        logp = self.logpdf(proposed) if logp is None else logp
         accepted = np.log(stream.uniform(len(logp))) - log_ratio < logp - self.logp
         self.x = np.where(accepted, proposed, self.x)
         self.logp = np.where(accepted, logp, self.logp)

@@ -1,6 +1,7 @@
 """Parallel tempering, for densities with separate modes."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from ulam.core.checks import positive_number, whole_number
 from ulam.core.stream import Stream
 from ulam.samplers.chains.annealing import anneal, with_rungs
 from ulam.samplers.chains.driver import ChainSampler
+from ulam.samplers.chains.modes import Modes
 from ulam.samplers.chains.shape import normal_like
 from ulam.samplers.chains.state import Chains
 from ulam.samplers.chains.warmup import Warmup
@@ -29,6 +31,7 @@ class Tempering(ChainSampler):
         start, chains, warmup, thin: see `ChainSampler`.
     """
 
+    patience = 2048
     _width = 1 << 9
 
     def __init__(
@@ -74,7 +77,13 @@ class Tempering(ChainSampler):
     def _explore(self, warmup: Warmup) -> None:
         super()._explore(warmup)
         chains, stream = warmup.chains, warmup.stream
-        count = len(chains.logp)
+        dim, count = chains.x.shape
+        seen = []
+        for _ in range(64):
+            for _ in range(1 + dim // 2):
+                self.move(chains, stream)
+            seen.append(chains.x)
+        modes = Modes.of(np.hstack(seen))
         path = _FromBroad(chains, self.reach)
         # The chains' own states join the draws, so that some height is finite.
         x = np.hstack([path.draw(max(_POPULATION, count), stream), chains.x[:, :1]])
@@ -87,6 +96,7 @@ class Tempering(ChainSampler):
         # Cooling can miss a narrow mode that the starts knew of, so the cold end keeps them.
         rungs["x"][-1] = chains.x
         rungs["base"][-1], rungs["height"][-1] = path.evaluate(chains.x, 0)
+        ladder = replace(ladder, modes=modes if len(modes) > 1 else None)
         for steps in (16, 32, 64, 64):
             ladder = ladder.tuned(path, rungs, steps, stream)
         chains.tuned.update(ladder=ladder, path=path)

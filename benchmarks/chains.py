@@ -1,0 +1,169 @@
+"""Markov chains: effective samples a second beside emcee, and the coverage of error bars.
+
+Run `python benchmarks/chains.py [speed] [coverage] [--runs N]`.
+"""
+
+import argparse
+import time
+import warnings
+from functools import partial
+
+import arviz
+import emcee
+import numpy as np
+import scipy.stats as st
+from threadpoolctl import threadpool_limits
+
+import ulam
+
+WALKERS = 256
+DRAWS = 1 << 20
+SPEED_TARGET = 15
+COVERAGE_TARGET = 0.93
+
+
+def gaussian(dim):
+    """Standard deviations from 0.01 to 100, and correlation 0.9 between neighbours.
+
+    Gives the log-density, and a function that draws from it exactly.
+    """
+    correlation = 0.9 ** np.abs(np.subtract.outer(range(dim), range(dim)))
+    root = np.geomspace(0.01, 100, dim)[:, None] * np.linalg.cholesky(correlation)
+    whiten = np.linalg.inv(root)
+
+    def logpdf(x):
+        z = whiten @ x
+        return -0.5 * np.einsum("i...,i...->...", z, z)
+
+    return logpdf, lambda z: root @ z
+
+
+def banana():
+    def logpdf(x):
+        return -(x[0] ** 2) / 200 - (x[1] + 0.03 * (x[0] ** 2 - 100)) ** 2 / 2
+
+    return logpdf, lambda z: np.array([10 * z[0], z[1] - 3 * (z[0] ** 2 - 1)])
+
+
+def worst_ess(chains):
+    """ArviZ's bulk effective sample size of the worst coordinate, for `(chain, draw, d)`."""
+    return min(arviz.ess(np.ascontiguousarray(each)) for each in np.moveaxis(chains, -1, 0))
+
+
+def run_ulam(logpdf, dim):
+    """With no settings and no start; the time includes warm-up."""
+    calls = []
+
+    def counted(x):
+        calls.append(x.shape[-1])
+        return logpdf(x)
+
+    began = time.process_time()
+    draws = ulam.sample(
+        ulam.Density(counted, dim=dim), DRAWS, sampler="metropolis", seed=1, n_jobs=1
+    )
+    seconds = time.process_time() - began
+    ess = worst_ess(draws.chains)
+    return ess / seconds, ess / sum(calls)
+
+
+def run_emcee(logpdf, exact, dim):
+    """Its walkers start as exact draws, so it needs no warm-up and pays for none."""
+    steps, thin = 1000, 2 + dim // 2
+    start = exact(np.random.default_rng(1).normal(size=(dim, WALKERS))).T
+    sampler = emcee.EnsembleSampler(WALKERS, dim, lambda x: logpdf(x.T), vectorize=True)
+    sampler.random_state = np.random.RandomState(1).get_state()
+    began = time.process_time()
+    sampler.run_mcmc(start, steps, thin_by=thin, skip_initial_state_check=True)
+    seconds = time.process_time() - began
+    ess = worst_ess(sampler.get_chain().transpose(1, 0, 2))
+    return ess / seconds, ess / (WALKERS * steps * thin)
+
+
+def speed():
+    print("| target | effective samples a second, Ulam | emcee | ratio | target ratio "
+          "| per evaluation, Ulam | emcee |")  # fmt: skip
+    print("|---|---|---|---|---|---|---|")
+    cases = [(f"Gaussian, d = {d}", *gaussian(d), d, SPEED_TARGET) for d in (2, 5, 10, 20)]
+    for name, logpdf, exact, dim, target in [*cases, ("banana, d = 2", *banana(), 2, "none")]:
+        ours, theirs = run_ulam(logpdf, dim), run_emcee(logpdf, exact, dim)
+        print(
+            f"| {name} | {ours[0]:,.0f} | {theirs[0]:,.0f} | {ours[0] / theirs[0]:.0f} | {target} "
+            f"| {ours[1]:.2g} | {theirs[1]:.2g} |",
+            flush=True,
+        )
+
+
+def two_modes(x):
+    """Mass 0.3 around (-6, -6) with width 1, and 0.7 around (6, 6) with width 0.5."""
+    wide, narrow = -((x + 6) ** 2).sum(axis=0) / 2, -2 * ((x - 6) ** 2).sum(axis=0)
+    return np.logaddexp(np.log(0.3) + wide, np.log(0.7 * 4) + narrow) - np.log(2 * np.pi)
+
+
+def coverage_cases():
+    """A name, a run that lacks only its seed, and the exact answer."""
+
+    def expect(f, logpdf, sampler="metropolis", n=50_000, **where):
+        return partial(ulam.expect, f, ulam.Density(logpdf, **where), sampler=sampler, n=n)
+
+    def radius(x):
+        return np.sqrt(np.abs(x)).sum(axis=0) ** 2
+
+    def blurred_prior(x):
+        return -50 * ((x - 1) ** 2).sum(axis=0) - len(x) * np.log(0.1 * np.sqrt(2 * np.pi))
+
+    cut = 2 - 24 / np.expm1(4)
+    blurred = st.norm(0, np.sqrt(25.01)).logpdf(1)
+    return [
+        ("expect, e^-x on (0, 4)", expect(np.square, np.negative, bounds=(0, 4)), cut),
+        ("expect, the same, n = 1000", expect(np.square, np.negative, n=1000, bounds=(0, 4)), cut),
+        ("expect, a cusp in 2-D", expect(radius, lambda x: -radius(x), dim=2), 2),
+        ("expect, Gaussian in 10-D", expect(lambda x: x[-1] ** 2, gaussian(10)[0], dim=10), 1e4),
+        ("expect, banana", expect(lambda x: x[1], banana()[0], n=200_000, dim=2), 0),
+        ("expect, gibbs", expect(radius, lambda x: -radius(x), "gibbs", dim=2), 2),
+        ("expect, tempering", expect(lambda x: x[0] > 0, two_modes, "tempering", dim=2), 0.7),
+        *(
+            (
+                f"evidence, Gaussian in {d}-D",
+                partial(ulam.evidence, blurred_prior, [st.norm(0, 5)] * d, n=n),
+                d * blurred,
+            )
+            for d, n in ((2, 100_000), (6, 400_000))
+        ),
+        (
+            "evidence, two modes",
+            partial(ulam.evidence, two_modes, [(-20, 20)] * 2, n=200_000),
+            -np.log(1600),
+        ),
+    ]
+
+
+def coverage(runs):
+    print(f"| 95% intervals, {runs} runs | coverage | target | runs with a warning |")
+    print("|---|---|---|---|")
+    overall = []
+    for name, run, exact in coverage_cases():
+        results = [run(seed=seed, n_jobs=1) for seed in range(runs)]
+        covered = np.mean([low <= exact <= high for low, high in (r.interval() for r in results)])
+        warned = sum(not result.reliable for result in results)
+        overall.append(covered)
+        print(f"| {name} | {covered:.1%} | {COVERAGE_TARGET:.0%} | {warned} |", flush=True)
+    print(f"| all | {np.mean(overall):.1%} | {COVERAGE_TARGET:.0%} | |")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help="speed, coverage or, by default, both")
+    parser.add_argument("--runs", type=int, default=200, help="runs for each coverage figure")
+    options = parser.parse_args()
+    warnings.simplefilter("ignore", ulam.UlamWarning)
+    with threadpool_limits(1):
+        if "speed" in options.parts or not options.parts:
+            speed()
+            print()
+        if "coverage" in options.parts or not options.parts:
+            coverage(options.runs)
+
+
+if __name__ == "__main__":
+    main()
