@@ -59,7 +59,7 @@ class ErrorBar:
         squares, products = linear.scatter()
         free = n - 1 - len(known)
         variance = squares / (n * free) if free > 0 else np.full(outputs, np.inf)
-        dof, skew = _shape_of_sum(tally, outputs, problem.ratio, free)
+        dof, skew = shape_of_sum(tally, outputs, problem.ratio, free)
         observed, observed_products = _between(deviations, sizes)
         bar = cls(
             linear,
@@ -155,7 +155,7 @@ class ErrorBar:
         return rescale(scaled, self.linear.exponent)
 
 
-def _shape_of_sum(tally: Tally, outputs: int, ratio: bool, free: int) -> tuple[Floats, Floats]:
+def shape_of_sum(tally: Tally, outputs: int, ratio: bool, free: int) -> tuple[Floats, Floats]:
     """The degrees of freedom of the variance and the skewness of the mean, for independent terms."""
     moments = tally.moments
     dof = 2 * moments.count / np.maximum(moments.kurtosis - 1, 1e-9)

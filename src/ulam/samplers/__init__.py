@@ -11,6 +11,7 @@ from ulam.samplers.rejection import Rejection
 from ulam.samplers.sobol import Sobol
 from ulam.samplers.stratified import Stratified
 from ulam.samplers.uniform import Uniform
+from ulam.samplers.vegas import Vegas
 
 
 @hookimpl
@@ -26,4 +27,5 @@ def ulam_samplers() -> dict[str, object]:
         "sobol": Sobol,
         "stratified": Stratified,
         "uniform": Uniform,
+        "vegas": Vegas,
     }

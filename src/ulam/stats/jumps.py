@@ -16,18 +16,19 @@ def jump_size(x: Floats, values: Floats, weighted: Floats) -> Floats:
 
     Args:
         x: the points, shape `(m,)`, in any order.
-        values: the function there, shape `(k, m)`. Its steps that dwarf their neighbours are jumps.
+        values: the function there, shape `(k, m)`. A slope that dwarfs its neighbours is a jump.
         weighted: the values as they enter the sum, which sets each jump's size.
     """
     if len(x) < 8:
         return np.zeros(len(values))
     order = x.argsort()
+    gaps = np.diff(x[order])
     with np.errstate(invalid="ignore", over="ignore"):
-        steps = np.abs(np.diff(values[:, order], axis=1))
+        slopes = np.abs(np.diff(values[:, order], axis=1)) / np.where(gaps > 0, gaps, np.inf)
         around = np.maximum(
-            np.maximum(steps[:, :-4], steps[:, 1:-3]), np.maximum(steps[:, 3:-1], steps[:, 4:])
+            np.maximum(slopes[:, :-4], slopes[:, 1:-3]), np.maximum(slopes[:, 3:-1], slopes[:, 4:])
         )
-        is_jump = steps[:, 2:-2] > _STANDS_OUT * around
+        is_jump = slopes[:, 2:-2] > _STANDS_OUT * around
     sizes = np.diff(weighted[:, order], axis=1)[:, 2:-2] * is_jump
     scale = np.abs(sizes).max(axis=1, keepdims=True)
     return np.asarray(scale[:, 0] * np.linalg.norm(sizes / np.where(scale > 0, scale, 1), axis=1))

@@ -38,6 +38,7 @@ class Target(ABC):
     needs_mass: bool = False
     has_unit_map: bool = True
     on_surface: bool = False
+    _is_normal: bool = False
 
     @abstractmethod
     def logpdf(self, x: Floats) -> Floats:
@@ -60,6 +61,10 @@ class Target(ABC):
     def _prepared(self, n: int) -> "Target":
         """This target after any set-up that pays for itself over `n` points."""
         return self
+
+    def _from_scores(self, z: Floats) -> Floats:
+        """For a target that `_is_normal`: its points, from standard normal ones."""
+        raise NotImplementedError
 
     def _notices(self) -> list[Notice]:
         """Warnings about the user's functions inside this target."""

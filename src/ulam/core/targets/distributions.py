@@ -35,6 +35,7 @@ class Independent(Target):
             self.low[axes], self.high[axes] = marginal.low, marginal.high
             self.discrete_axes[axes] = marginal.discrete
         self.discrete = bool(self.discrete_axes.all())
+        self._is_normal = all(marginal.is_normal for marginal, _ in self._groups)
 
     def __repr__(self) -> str:
         if self.dim == 1:
@@ -54,6 +55,12 @@ class Independent(Target):
         x = self._as_columns(x)
         logs = [marginal.logpdf(x[axes]).sum(axis=0) for marginal, axes in self._groups]
         return np.asarray(np.sum(logs, axis=0))
+
+    def _from_scores(self, z: Floats) -> Floats:
+        loc, scale = np.empty((2, self.dim, 1))
+        for marginal, axes in self._groups:
+            loc[axes], scale[axes] = marginal.affine or (0, 1)
+        return np.asarray(loc + scale * z)
 
     def _prepared(self, n: int) -> Target:
         prepared = copy.copy(self)
@@ -107,7 +114,7 @@ class Multivariate(Target):
 class MultivariateNormal(Multivariate):
     """Mapped from the cube along its principal axes, the widest first, which suits Sobol points."""
 
-    has_unit_map = True
+    has_unit_map = _is_normal = True
 
     def __init__(self, distribution: Any) -> None:
         super().__init__(distribution)
@@ -119,7 +126,10 @@ class MultivariateNormal(Multivariate):
     def from_unit(self, u: Floats) -> Batch:
         from scipy.special import ndtri
 
-        return Batch(self._mean + self._root @ ndtri(self._as_columns(u)))
+        return Batch(self._from_scores(ndtri(self._as_columns(u))))
+
+    def _from_scores(self, z: Floats) -> Floats:
+        return np.asarray(self._mean + self._root @ z)
 
 
 def is_univariate(candidate: Any) -> bool:

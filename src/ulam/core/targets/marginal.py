@@ -12,7 +12,22 @@ from ulam.core.targets.inverse import InversionFailedError, NumericalInverse
 
 # Families whose ppf is an iteration in compiled code, at about half a microsecond a point.
 _ITERATED = frozenset(
-    ["beta", "betaprime", "chi", "chi2", "erlang", "f", "gamma", "invgamma", "maxwell", "nakagami", "ncf", "nct", "ncx2", "skewnorm"]
+    [
+        "beta",
+        "betaprime",
+        "chi",
+        "chi2",
+        "erlang",
+        "f",
+        "gamma",
+        "invgamma",
+        "maxwell",
+        "nakagami",
+        "ncf",
+        "nct",
+        "ncx2",
+        "skewnorm",
+    ]
 )
 # Points from which a table repays its set-up, for those and for a root search in Python.
 _WORTH_A_TABLE = 1 << 22
@@ -49,17 +64,18 @@ class Marginal:
         # Users' own distributions may bear any name.
         if not type(self._family).__module__.startswith("scipy."):
             self._name = None
-        self._affine = None
+        self.is_normal = self._name == "norm"
+        self.affine: tuple[float, float] | None = None
         if self._name in ("norm", "expon", "uniform"):
             kwds = dict(zip(("loc", "scale"), getattr(distribution, "args", ()), strict=False))
             kwds |= getattr(distribution, "kwds", {})
-            self._affine = float(kwds.get("loc", 0)), float(kwds.get("scale", 1))
+            self.affine = float(kwds.get("loc", 0)), float(kwds.get("scale", 1))
         self._table: NumericalInverse | None = None
         self._steps: tuple[Floats, Floats] | None = None
 
     def quantile(self, u: Floats) -> Floats:
-        if self._affine is not None:
-            return self._closed_form(u, *self._affine)
+        if self.affine is not None:
+            return self._closed_form(u, *self.affine)
         if self._table is not None:
             x, covered = self._table.partial_quantile(u)
         elif self._steps is not None:

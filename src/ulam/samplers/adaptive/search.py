@@ -1,0 +1,167 @@
+"""The search for the chart that leaves the least error."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ulam.core.arrays import Floats
+from ulam.core.sampler import Pilot
+from ulam.samplers.adaptive import faces, modes
+from ulam.samplers.adaptive.axes import AxisMap
+from ulam.samplers.adaptive.chart import Chart
+from ulam.samplers.adaptive.frames import Rotation
+from ulam.samplers.adaptive.link import Link
+from ulam.samplers.adaptive.marginals import corrections, effective_size, tempered
+from ulam.samplers.adaptive.trials import Judge, Trial
+
+# Points in a trial: a 128th of the budget, within these limits. A tolerance starts from the third.
+_SMALLEST, _LARGEST, _FIRST_WITH_TOLERANCE = 1 << 8, 1 << 14, 1 << 10
+_MOST_COORDINATES = 1 << 20
+_MOST_FRAME_DIMENSIONS = 48
+# A run that needs no more points than this is over before further trials would pay.
+_SHORT_RUN = 1 << 16
+
+
+class _EnoughError(Exception):
+    """The budget for adaptation is spent, or a chart is good enough for the tolerance."""
+
+
+class Search:
+    """Spends up to a quarter of the budget on trials of charts.
+
+    Args:
+        quasi_random: the charts are for Sobol points. If not, only the axes are mapped.
+    """
+
+    def __init__(self, pilot: Pilot, *, quasi_random: bool) -> None:
+        self.pilot, self.dim = pilot, pilot.target.dim
+        self.judge = Judge(pilot, quasi_random)
+        self.plain = Chart(AxisMap.identity(self.dim))
+        self.link = Link.of(pilot.target)
+        self.may_frame = quasi_random and not pilot.target.discrete
+        self.allowance = min(pilot.n // 4, pilot.n - 16 * (pilot.replicates or 0))
+        self.largest = min(max(pilot.n // 128, _SMALLEST), _LARGEST, _MOST_COORDINATES // self.dim)
+        self.largest = 1 << max(self.largest, 1).bit_length() - 1
+        self.m = min(self.largest, _FIRST_WITH_TOLERANCE if pilot.tolerance else _LARGEST)
+        # The points that the run proper is expected to take.
+        self.planned = float(pilot.n)
+
+    def run(self) -> Trial | None:
+        """The best trial, its chart marked with what it is known to miss; `None` if too poor to try."""
+        if self.m < _SMALLEST or self.allowance < 4 * self.m:
+            return None
+        try:
+            self._explore()
+            while self.m < self.largest and self.planned > 512 * self.m:
+                self.m = min(8 * self.m, self.largest)
+                self._explore()
+        except _EnoughError:
+            pass
+        best = self.judge.best(self.planned)
+        best.chart = replace(best.chart, unvisited=self.judge.unvisited(best, self.planned))
+        return best
+
+    def _explore(self) -> None:
+        first = self._attempt(self.plain)
+        for _ in range(15):
+            first = first if first.rows.any() else self._attempt(self.plain)
+        if not first.rows.any():
+            return
+        if np.ptp(first.lead) == 0 and np.ptp(first.sizes) == 0:
+            raise _EnoughError
+        may_frame = self.may_frame and self.dim <= _MOST_FRAME_DIMENSIONS
+        is_peaked = may_frame and first.efficiency < 0.1
+        if self.may_frame and self.link.normal and self.dim > 1:
+            self._rotate(first)
+        if is_peaked:
+            self._climb(first)
+        mapped = self._flatten(first, 8)
+        if self.judge.quasi_random and len(mapped.chart.axes.axes):
+            # A map wider than the integrand takes it smoothly to 0, which can suit a net better.
+            self._attempt(replace(mapped.chart, axes=mapped.chart.axes.relaxed()))
+        if may_frame and not is_peaked and self.dim > 1 and _is_tilted(mapped):
+            self._climb(first)
+
+    def _attempt(self, chart: Chart) -> Trial:
+        pilot, judge = self.pilot, self.judge
+        if not self._affords(self.m):
+            raise _EnoughError
+        trial = judge.trial(chart, self.m)
+        if pilot.tolerance is not None and judge.points_needed(trial) < self.planned:
+            self.planned = min(max(judge.points_needed(judge.best(self.planned)), self.m), pilot.n)
+        if pilot.tolerance is not None and self.planned < max(_SHORT_RUN, 16 * pilot.spent):
+            raise _EnoughError
+        return trial
+
+    def _affords(self, evaluations: int) -> bool:
+        return self.pilot.spent + evaluations <= self.allowance
+
+    def _flatten(self, trial: Trial, rounds: int) -> Trial:
+        """Refit the axis map until that stops paying."""
+        before, probed = np.inf, False
+        for done in range(rounds):
+            weights, power = _weights(trial)
+            chart = trial.chart
+            axes, densities = corrections(trial.y, weights)
+            if len(axes):
+                chart = replace(chart, axes=chart.axes.refined(axes, densities))
+            is_near = power == 1 and (done or not len(axes))
+            if is_near and not probed and self._affords(faces.cost(self.dim)):
+                chart, probed = faces.with_power_laws(chart, trial, self.pilot), True
+            if chart is trial.chart and power == 1:
+                break
+            following = self._attempt(chart)
+            if not following.rows.any():
+                break
+            trial = following
+            spread = 1 / trial.efficiency - 1
+            if power == 1 and spread > 0.7 * before:
+                break
+            before = spread if power == 1 else np.inf
+        return trial
+
+    def _climb(self, trial: Trial) -> None:
+        """Fit a frame to each peak, and refit until the weights need no tempering."""
+        if not self._affords(modes.COST + self.m):
+            return
+        peaks, steady = modes.first_peaks(self.link, trial, self.judge), 0
+        for _ in range(14):
+            trial = self._attempt(Chart(self.plain.axes, peaks))
+            if not trial.rows.any():
+                return
+            if steady >= 2:
+                break
+            peaks, settled = modes.refitted(peaks, trial)
+            steady += settled
+        if len(peaks.shares) == 1 and self.dim > 3:
+            self._flatten(trial, 2)
+
+    def _rotate(self, trial: Trial) -> None:
+        """Turn the first axis along the integrand's mean gradient, if that explains enough of it."""
+        values = trial.lead - trial.lead.mean()
+        direction = self.link.from_unit(trial.u) @ values / len(values)
+        if direction @ direction < (0.15 + 2 * self.dim / self.m) * values.var():
+            return
+        axes = self.plain.axes
+        for _ in range(3):
+            trial = self._attempt(Chart(axes, Rotation(self.link, direction)))
+            if not trial.rows.any():
+                return
+            gradient = self.link.from_unit(trial.u) @ trial.lead
+            direction = gradient * np.copysign(1, gradient @ direction)
+            along, densities = corrections(trial.y[:1], _weights(trial)[0])
+            axes = axes.refined(along, densities) if len(along) else axes
+
+
+def _weights(trial: Trial) -> tuple[Floats, float]:
+    return tempered(trial.sizes, max(0.04 * len(trial.sizes), 24))
+
+
+def _is_tilted(trial: Trial) -> bool:
+    """Whether what the axis map left is more correlated than chance would make it."""
+    weights = _weights(trial)[0]
+    covariance = modes.moments(trial.y, weights)[1] + 1e-12 * np.eye(len(trial.y))
+    sizes = np.sqrt(np.diag(covariance))
+    extremes = np.linalg.eigvalsh(covariance / sizes / sizes[:, None])[[0, -1]]
+    chance = 2 * np.sqrt(len(sizes) / effective_size(weights))
+    return bool(np.abs(extremes - 1).max() > 0.25 + chance)
