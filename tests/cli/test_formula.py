@@ -61,6 +61,12 @@ def test_a_variable_may_share_its_name_with_a_function_or_with_e():
         ("0,5*x", '"0,5" looks like a decimal comma; write 0.5'),
         ("sin(1,5*x)", "write 1.5"),
         ("max(x,0,5)", "write 0.5"),
+        ("1,000*x", "1.000 or 1000"),
+        ("2|x|+1", "write 2*|x|"),
+        ("x > 0 and y", "only on conditions"),
+        ("not x", "only on conditions"),
+        ("2j*x", "write 2*j"),
+        ("x²^3", "needs brackets"),
         ("x, y", "[x, x^2]"),
         ("x*z", "'z' has no bounds"),
         ("xy", "write x*y"),
@@ -90,7 +96,7 @@ def test_a_variable_may_share_its_name_with_a_function_or_with_e():
 )
 def test_what_cannot_be_read_is_named(text, message):
     with pytest.raises(FormulaError) as caught:
-        Formula(text, ["x", "y"])
+        Formula(text, ["x", "y", "j"])
     assert message in str(caught.value)
 
 
@@ -112,7 +118,7 @@ def test_precedence_is_pythons(text):
         try:
             value = Formula(text, ["x", "y"])(POINTS)
         except FormulaError as error:
-            assert "for infinity" in str(error)
+            assert "is undefined" in str(error) or "too large" in str(error)
         else:
             np.testing.assert_allclose(value, eval(text), rtol=1e-12)
 

@@ -59,6 +59,8 @@ def read_problem(args: argparse.Namespace) -> TypedProblem:
         raise UlamValueError("--args is for FILE.py:NAME; give a formula its constants as a=2")
     where = None
     if args.where is not None:
+        if not variables and not is_reference(args.where.strip()):
+            raise UlamValueError("--where needs named variables; give their ranges, such as x=0:1")
         where = _read_condition(args.where.strip(), variables, constants)
     bounds = None if not pairs else pairs[0] if len(pairs) == 1 else pairs
     label = " ".join([text, *(word.strip() for word in args.bounds)])
@@ -104,6 +106,8 @@ def _read_bounds(words: Sequence[str]) -> tuple[list[str], dict[str, Any], list[
         except FormulaError as error:
             form = "" if len(ends) == 2 else f" (a range is written {name}=LOW:HIGH)"
             raise UlamValueError(f"in {words[index]}{form}: {error}") from None
+        if any(formula.components > 1 or formula.is_condition for formula in formulas):
+            raise UlamValueError(f"in {words[index]}: each limit or constant must be one number")
         values = [formula if formula.value is None else formula.value for formula in formulas]
         if len(ends) == 2:
             variables.append(name)

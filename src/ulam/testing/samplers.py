@@ -204,8 +204,8 @@ class SamplerSubject(Subject):
 
     def stream_only(self) -> str:
         with global_generators_forbidden():
-            first, again, other = (self.output(self.item, rng=_Salted(salt)) for salt in (0, 0, 1))
-        if not same(first, again):
+            first, other = (self.output(self.item, rng=_Salted(salt)) for salt in (0, 1))
+        if not self.row("reproducible").passed:
             raise Failed("the same numbers from the stream give different results")
         if same(first, other):
             raise Failed("other numbers from the stream give the same result; draw from the stream")
@@ -225,7 +225,8 @@ class SamplerSubject(Subject):
         for trial in self._few:
             # It is the adapted sampler that workers get.
             pair = [self._replicate(trial, each) for each in (trial.adapted, cloned(trial.adapted))]
-            if self.row("reproducible").passed and not same(*map(_points, pair)):
+            firsts = (_points(itertools.islice(batches, 1)) for batches in pair)
+            if self.row("reproducible").passed and not same(*firsts):
                 raise Failed("a pickled copy of what adapt returns gives other points")
         return finding
 

@@ -23,6 +23,7 @@ class Formula:
 
     Attributes:
         value: the number that the formula comes to if it uses no variable, else `None`.
+        components: how many values it gives at a point.
         is_condition: its values are true or false.
     """
 
@@ -38,9 +39,9 @@ class Formula:
         self.text, self._scalar = text, scalar
         parser = Parser(text, variables, constants or {}, later)
         self.is_condition = parser.parse()
+        self.components = parser.components
         first, *rest = self._steps = parser.steps
-        is_number = not rest and isinstance(first, Constant) and np.ndim(first.value) == 0
-        self.value = first.value.item() if is_number and isinstance(first, Constant) else None
+        self.value = first.value.item() if isinstance(first, Constant) and not rest else None
 
     def __repr__(self) -> str:
         return self.text

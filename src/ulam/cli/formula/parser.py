@@ -45,11 +45,13 @@ class Parser:
         }
         self.tokens, self.at = tokenize(text), 0
         self.steps: list[Constant | Variable | Call] = []
-        self.depth, self.in_bars = 0, False
+        self.depth, self.in_bars, self.components = 0, False, 1
 
     def parse(self) -> bool:
         if self._accept("["):
-            self._refuse_decimal_commas(self._list("]"))
+            commas = self._list("]")
+            self._refuse_decimal_commas(commas)
+            self.components += len(commas)
             is_condition = False
         else:
             is_condition = self._expression()
@@ -72,10 +74,10 @@ class Parser:
             elif binding == words.COMPARISON:
                 is_condition = self._comparisons(start)
             elif binding < words.COMPARISON:
-                function = words.OPERATORS[self._take().kind][1]
-                self._expression(binding)
-                self._call(function, 2, start)
-                is_condition = True
+                sign = self._take()
+                if not (is_condition and self._expression(binding)):
+                    raise self._not_conditions(sign)
+                self._call(words.OPERATORS[sign.kind][1], 2, start)
             else:
                 function = words.OPERATORS[self._take().kind][1]
                 if is_condition:
@@ -120,6 +122,11 @@ class Parser:
     def _operand(self) -> bool:
         token = self._take()
         if token.kind == "number":
+            if token.text.endswith("j") and "j" in (*self.variables, *self.constants):
+                product = f"{token.text[:-1]}*j"
+                raise self._fault(
+                    f'"{token.text}" is ambiguous; to multiply, write {product}', token
+                )
             value = np.asarray(complex(token.text) if "j" in token.text else float(token.text))[()]
             if not np.isfinite(value):
                 raise self._fault(f"{token.text[:30]} is too large for a float", token)
@@ -131,7 +138,8 @@ class Parser:
             function = {"+": operator.pos, "-": operator.neg, "√": np.sqrt}[token.kind]
             self._call(function, 1, token.start)  # type: ignore[arg-type]
         elif token.kind == "not":
-            self._expression(words.NOT)
+            if not self._expression(words.NOT):
+                raise self._not_conditions(token)
             self._call(np.logical_not, 1, token.start)
             return True
         elif token.kind in ("(", "|"):
@@ -192,11 +200,14 @@ class Parser:
             return
         # These are floats, so 9^9^9^9 overflows at once where integers would run for ever.
         with np.errstate(all="ignore"):
-            value = np.asarray(function(*values))[()]
+            try:
+                value = np.asarray(function(*values))[()]
+            except TypeError:  # Such as the floor of a complex number.
+                value = np.nan
         if np.isnan(value) or (np.isinf(value) and np.isfinite(values).all()):
             part = self.text[start : self.tokens[self.at - 1].end]
-            outcome = "is undefined (NaN)" if np.isnan(value) else "is too large for a float"
-            raise fault(self.text, start, f"{part[:60]} {outcome}; for infinity, write inf")
+            outcome = "is undefined" if np.isnan(value) else "is too large for a float"
+            raise fault(self.text, start, f"{part[:60]} {outcome}")
         self.steps[-arity:] = [Constant(value)]
 
     def _take(self) -> Token:
@@ -229,11 +240,18 @@ class Parser:
             digits = re.match(r"[0-9]+", self.text[comma.end :])
             if digits and comma.start in numbers and numbers[comma.start].text.isdigit():
                 whole = numbers[comma.start].text
+                thousands = f" or {whole}{digits[0]}" * (len(digits[0]) == 3)
                 raise self._fault(
-                    f'"{whole},{digits[0]}" looks like a decimal comma; write {whole}.{digits[0]}, '
+                    f'"{whole},{digits[0]}" looks like a decimal comma; '
+                    f"write {whole}.{digits[0]}{thousands}, "
                     "or put a space after a comma that separates two values",
                     comma,
                 )
+
+    def _not_conditions(self, sign: Token) -> FormulaError:
+        # Read as logic, 2|x|+1 would quietly be true everywhere.
+        advice = "; to multiply by an absolute value, write 2*|x|" * (sign.kind == "|")
+        return self._fault(f"{sign.text!r} works only on conditions, such as x<1{advice}", sign)
 
     def _unknown(self, name: str) -> str:
         if name in self.later:

@@ -61,6 +61,8 @@ def tokenize(text: str) -> list[Token]:
             advice = _ADVICE.get(word, "for Python code, pass FILE.py:NAME")
             raise fault(text, span[0], f"{word!r} is not allowed in a formula; {advice}")
         if kind == "raised":
+            if re.match(r"\s*(\^|\*\*)", text[span[1] :]):
+                raise fault(text, span[0], f"a power of a power needs brackets, as in (x{word})^3")
             tokens += [Token("^", word, *span), Token("number", word.translate(_LOWERED), *span)]
         elif kind == "sign" or word in KEYWORDS:
             tokens.append(Token(SPELLINGS.get(word, word), word, *span))

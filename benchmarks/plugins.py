@@ -1,0 +1,73 @@
+"""What plugins cost: discovery, lookups, typed formulas, and the conformance kit."""
+
+import subprocess
+import sys
+import time
+import timeit
+
+import numpy as np
+
+import ulam
+from ulam.cli.formula import Formula
+from ulam.core import registry
+
+KIT_SEEDS = 10
+
+
+class Biased(ulam.Sampler):
+    def __init__(self, factor):
+        self.factor = factor
+
+    def draw(self, target, n, stream):
+        for m in target.batch_sizes(n):
+            yield target.draw(m, stream).reweighted(self.factor)
+
+
+def best(call, number):
+    return min(timeit.repeat(call, number=number, repeat=5, timer=time.process_time)) / number
+
+
+def cold(statement):
+    """CPU seconds for a statement in a new process that has imported what it needs."""
+    code = (
+        "import time, importlib.metadata as metadata, ulam.core.discovery as discovery\n"
+        f"start = time.process_time(); {statement}; print(time.process_time() - start)"
+    )
+    return min(float(subprocess.check_output([sys.executable, "-c", code])) for _ in range(5))
+
+
+def rows():
+    ours, theirs = cold("discovery.plugins()"), cold("metadata.entry_points(group='ulam')")
+    figure = f"{ours * 1e3:.1f} ms against {theirs * 1e3:.1f} ms"
+    yield "finding plugins, beside `importlib.metadata.entry_points`", "no slower", figure
+
+    lookup = best(lambda: registry.origin("rng", registry.resolve("rng", "pcg64")), 2000)
+    yield "a warm lookup by name, with its origin", "microseconds", f"{lookup * 1e6:.1f} µs"
+
+    x = np.random.default_rng(1).random((2, 1 << 14))
+    typed = Formula("exp(-x^2-y^2)*cos(x*y)", ["x", "y"])
+    written = best(lambda: np.exp(-(x[0] ** 2) - x[1] ** 2) * np.cos(x[0] * x[1]), 100)
+    ratio = best(lambda: typed(x), 100) / written
+    yield "a typed formula, beside the same in NumPy", "within 1.2×", f"{ratio:.2f}×"
+
+    ulam.testing.check_sampler("uniform", ["normal-tail(0)"])  # Takes the imports.
+    for name in ("uniform", "sobol", "auto", "metropolis"):
+        start = time.process_time()
+        verdict = "passed" if ulam.testing.check_sampler(name) else "FAILED"
+        figure = f"{time.process_time() - start:.1f} s, {verdict}"
+        yield f"`check_sampler({name!r})`", "a few seconds", figure
+
+    for factor, due in ((1.0, 0), (1.02, KIT_SEEDS)):
+        reports = (ulam.testing.check_sampler(Biased(factor), seed=s) for s in range(KIT_SEEDS))
+        failures = sum(not report for report in reports)
+        yield f"seeds of {KIT_SEEDS} on which a bias of {factor - 1:.0%} fails", due, failures
+
+
+def main():
+    print("| measure | target | figure |\n|---|---|---|")
+    for row in rows():
+        print("| {} | {} | {} |".format(*row), flush=True)
+
+
+if __name__ == "__main__":
+    main()
