@@ -17,7 +17,17 @@ def few_trials(monkeypatch):
 
 def test_audit_prints_verdicts_and_writes_a_page(tmp_path, capsys):
     page = tmp_path / "audit.html"
-    argv = ["audit", "randu", "lcg(6, 1, 64)", "--seed", "1", "--n-jobs", "1", "--html", str(page)]
+    argv = [
+        "audit",
+        "randu",
+        "lcg(6, 1, 64)",
+        "--seed",
+        "1",
+        "--n-jobs",
+        "1",
+        "--report",
+        str(page),
+    ]
     assert run(argv, COMMANDS) == 0
     printed = capsys.readouterr().out
     assert "randu FAILED" in printed
@@ -31,7 +41,7 @@ def test_audit_as_json(capsys):
     assert (result["name"], result["passed"], result["seed"]) == ("sfc64", True, 1)
 
 
-@pytest.mark.parametrize("rest", [["rando"], ["--html", "no/such/folder/page.html"]])
+@pytest.mark.parametrize("rest", [["rando"], ["--report", "no/such/folder/page.html"]])
 def test_audit_checks_its_arguments_before_the_work(rest, capsys):
     assert run(["audit", "pcg64", *rest], COMMANDS) != 0
     printed = capsys.readouterr()

@@ -10,7 +10,7 @@ def add_command(commands: "argparse._SubParsersAction[argparse.ArgumentParser]")
         "audit",
         help="test generators",
         description="Test generators, and measure what they do to known answers.",
-        epilog='Example: ulam audit pcg64 randu "lcg(69069, 1, 4294967296)" --html audit.html',
+        epilog='Example: ulam audit pcg64 randu "lcg(69069, 1, 4294967296)" --report audit.html',
     )
     parser.add_argument("names", nargs="+", metavar="NAME", help="a generator, with any settings")
     parser.add_argument(
@@ -22,7 +22,7 @@ def add_command(commands: "argparse._SubParsersAction[argparse.ArgumentParser]")
     options.add_run_options(parser, "seed", "n_jobs", "progress")
     output = parser.add_argument_group("output")
     output.add_argument("--json", action="store_true", help="print a JSON list of the audits")
-    output.add_argument("--html", metavar="FILE", help="write a report with pictures")
+    output.add_argument("--report", metavar="FILE", help="write a report with pictures")
     parser.set_defaults(run=run)
 
 
@@ -37,8 +37,8 @@ def run(args: argparse.Namespace) -> int:
     # Whatever can go wrong later is tried before the work.
     for name in args.names:
         registry.resolve("rng", name)
-    if args.html is not None:
-        check_writable(args.html)
+    if args.report is not None:
+        check_writable(args.report)
         import_extra("matplotlib", "plot")
 
     settings = options.run_options(args)
@@ -52,6 +52,6 @@ def run(args: argparse.Namespace) -> int:
         options.print_json([result.to_dict() for result in audits])
     elif len(audits) > 1:
         print(f"\n{verdict_table(audits)}")
-    if args.html is not None:
-        audit_report(audits, args.html)
+    if args.report is not None:
+        audit_report(audits, args.report)
     return 0
