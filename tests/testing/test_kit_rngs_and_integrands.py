@@ -120,8 +120,8 @@ def test_each_integrand_check_catches_its_specimen(specimen, check):
 
 
 def test_a_wrong_answer_under_a_warning_is_called_unconfirmed():
-    diverges = integrand(__call__=lambda self, x: 1 / x)
-    (row,) = (row for row in check_integrand(diverges).rows if row.name == "exact")
+    never_hit = integrand(__call__=lambda self, x: x < 0)
+    (row,) = (row for row in check_integrand(never_hit).rows if row.name == "exact")
     assert row.status == "skip"
     assert "not confirmed" in row.detail
 

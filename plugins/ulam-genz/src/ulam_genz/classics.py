@@ -25,7 +25,7 @@ class Keister(OverNormals):
         super().__init__(dim)
         self._require_representable("lower dim")
 
-    def __call__(self, x: Floats) -> Floats:
+    def __call__(self, x: Floats) -> Any:
         radius = np.sqrt(np.einsum("i...,i...->...", x, x) / 2)
         return np.pi ** (self.dim / 2) * np.cos(radius)
 
@@ -45,7 +45,7 @@ class SobolG(Scalable):
         super().__init__(dim)
         self.a = np.arange(1.0, dim + 1) if a is None else numbers("a", a, dim, -1)
 
-    def __call__(self, x: Floats) -> Floats:
+    def __call__(self, x: Floats) -> Any:
         return ((np.abs(4 * x.T - 2) + self.a) / (1 + self.a)).T.prod(axis=0)
 
 
@@ -54,14 +54,14 @@ class MorokoffCaflisch(Scalable):
 
     exact = 1.0
 
-    def __call__(self, x: Floats) -> Floats:
+    def __call__(self, x: Floats) -> Any:
         return (1 + 1 / self.dim) ** self.dim * np.exp(np.log(x).mean(axis=0))
 
 
 class Bratley(Scalable):
     """Bratley, Fox and Niederreiter's alternating sum: Σ (−1)^i x₁x₂…xᵢ."""
 
-    def __call__(self, x: Floats) -> Floats:
+    def __call__(self, x: Floats) -> Any:
         total = np.zeros(np.shape(x[0]))
         for coordinate in x[::-1]:
             total = -coordinate * (1 + total)
@@ -81,7 +81,7 @@ class DiagonalPeaks(Scalable):
         self._centres = [(index + 1) / (peaks + 1) for index in range(peaks)]
         self._require_representable("lower dim, or raise width")
 
-    def __call__(self, x: Floats) -> Floats:
+    def __call__(self, x: Floats) -> Any:
         offsets = (x - centre for centre in self._centres)
         squares = [np.einsum("i...,i...->...", offset, offset) for offset in offsets]
         return np.exp(np.divide(squares, -(self.width**2))).sum(axis=0)
@@ -114,7 +114,7 @@ class AsianOption(OverNormals):
         self._drift = math.log(spot) + (rate - volatility**2 / 2) * (dim + 1) / (2 * dim)
         self._slopes = volatility * np.arange(dim, 0, -1) / dim**1.5
 
-    def __call__(self, x: Floats) -> Floats:
+    def __call__(self, x: Floats) -> Any:
         mean = np.exp(self._drift + self._slopes @ x)
         return math.exp(-self.rate) * np.maximum(mean - self.strike, 0)
 

@@ -40,7 +40,7 @@ class Family(Scalable):
     def difficulty(self) -> float:
         return float(self.a.sum())
 
-    def _offsets(self, x: Floats) -> Floats:
+    def _offsets(self, x: Floats) -> Any:
         """`x - u`, as a new array."""
         return (x.T - self.u).T
 
@@ -50,7 +50,7 @@ class Oscillatory(Family):
 
     usual_difficulty = 9.0
 
-    def __call__(self, x: Floats) -> Floats:
+    def __call__(self, x: Floats) -> Any:
         return np.cos(2 * np.pi * self.u[0] + self.a @ x)
 
     @property
@@ -64,7 +64,7 @@ class ProductPeak(Family):
 
     usual_difficulty = 7.25
 
-    def __call__(self, x: Floats) -> Floats:
+    def __call__(self, x: Floats) -> Any:
         terms = self._offsets(x)
         terms *= terms
         np.add(terms.T, self.a**-2, out=terms.T)
@@ -81,7 +81,7 @@ class CornerPeak(Family):
 
     usual_difficulty = 1.85
 
-    def __call__(self, x: Floats) -> Floats:
+    def __call__(self, x: Floats) -> Any:
         return np.exp(-(self.dim + 1) * np.log1p(self.a @ x))
 
     @property
@@ -104,7 +104,7 @@ class Gaussian(Family):
 
     usual_difficulty = 7.03
 
-    def __call__(self, x: Floats) -> Floats:
+    def __call__(self, x: Floats) -> Any:
         squares = self._offsets(x)
         squares *= squares
         return np.exp(-(self.a**2) @ squares)
@@ -122,7 +122,7 @@ class Continuous(Family):
 
     usual_difficulty = 20.4
 
-    def __call__(self, x: Floats) -> Floats:
+    def __call__(self, x: Floats) -> Any:
         offsets = self._offsets(x)
         return np.exp(-self.a @ np.abs(offsets, out=offsets))
 
@@ -137,7 +137,7 @@ class Discontinuous(Family):
 
     usual_difficulty = 4.3
 
-    def __call__(self, x: Floats) -> Floats:
+    def __call__(self, x: Floats) -> Any:
         second = min(1, self.dim - 1)
         return np.exp(self.a @ x) * ((x[0] <= self.u[0]) & (x[second] <= self.u[second]))
 

@@ -8,25 +8,35 @@ import numpy as np
 
 import ulam
 
+# Each name, with its class in randomgen and its description.
+_PLAIN = {
+    "xoshiro256": ("Xoshiro256", "Blackman and Vigna's xoshiro256**, small and very fast."),
+    "xoshiro512": ("Xoshiro512", "Blackman and Vigna's xoshiro512**, with 512 bits of state."),
+    "threefry": ("ThreeFry", "The counter-based ThreeFry 4×64 of Random123."),
+    "aes": ("AESCounter", "The AES block cipher applied to a counter."),
+    "speck128": ("SPECK128", "The Speck block cipher applied to a counter."),
+    "hc128": ("HC128", "Wu's HC-128 stream cipher."),
+    "squares": ("Squares", "Widynski's counter-based middle-square generator."),
+    "lxm": ("LXM", "An LCG and a xorshift generator, added and then mixed."),
+    "jsf": ("JSF", "Jenkins's small fast chaotic generator, in 64 bits."),
+    "romu": ("Romu", "Overton's rotate-and-multiply generator RomuQuad."),
+    "mt64": ("MT64", "The 64-bit Mersenne Twister."),
+}
+
 
 class SettingError(ulam.UlamError, ValueError):
     """A setting that a generator cannot use."""
 
 
 class Randomgen(ulam.RNG):
-    """A bit generator of randomgen's, which is given this object's settings.
+    """The bit generator that randomgen calls `source`, made with `settings`."""
 
-    Attributes:
-        source: the name of its class there.
-    """
-
-    source: str
+    def __init__(self, source: str, **settings: Any) -> None:
+        self.source, self.settings = source, settings or None
 
     def bit_generator(self, seed: np.random.SeedSequence) -> Any:
         # Every run loads this plugin, and only a run that uses it should wait for randomgen.
-        kind = getattr(import_module("randomgen"), self.source)
-        settings = {name: value for name, value in vars(self).items() if name[0] != "_"}
-        return kind(seed, **settings)
+        return getattr(import_module("randomgen"), self.source)(seed, **self.settings or {})
 
     def blocks(self, seed: np.random.SeedSequence) -> Iterator[Any]:
         generator = np.random.Generator(self.bit_generator(seed))
@@ -34,98 +44,19 @@ class Randomgen(ulam.RNG):
             yield generator.random(1 << 14)
 
 
-class Xoshiro256(Randomgen):
-    """Blackman and Vigna's xoshiro256**: very fast, with 256 bits of state."""
-
-    source = "Xoshiro256"
-    period = 2**256 - 1
-
-
-class Xoshiro512(Randomgen):
-    """Blackman and Vigna's xoshiro512**, with 512 bits of state."""
-
-    source = "Xoshiro512"
-    period = 2**512 - 1
-
-
 class ChaCha(Randomgen):
     """Bernstein's ChaCha stream cipher, with an even number of `rounds`."""
-
-    source = "ChaCha"
 
     def __init__(self, rounds: int = 20) -> None:
         if not isinstance(rounds, int | np.integer) or rounds < 2 or rounds % 2:
             raise SettingError(f"rounds must be an even number of at least 2, not {rounds!r}")
-        self.rounds = int(rounds)
-
-
-class ThreeFry(Randomgen):
-    """The counter-based ThreeFry 4×64 of Random123."""
-
-    source = "ThreeFry"
-
-
-class AESCounter(Randomgen):
-    """The AES block cipher applied to a counter."""
-
-    source = "AESCounter"
-
-
-class SPECK128(Randomgen):
-    """The Speck block cipher applied to a counter."""
-
-    source = "SPECK128"
-
-
-class HC128(Randomgen):
-    """Wu's HC-128 stream cipher."""
-
-    source = "HC128"
-
-
-class Squares(Randomgen):
-    """Widynski's counter-based middle-square generator."""
-
-    source = "Squares"
-
-
-class LXM(Randomgen):
-    """An LCG and a xorshift generator, added and then mixed."""
-
-    source = "LXM"
-
-
-class JSF(Randomgen):
-    """Jenkins's small fast chaotic generator, in 64 bits."""
-
-    source = "JSF"
-
-
-class Romu(Randomgen):
-    """Overton's rotate-and-multiply generator RomuQuad."""
-
-    source = "Romu"
-
-
-class MT64(Randomgen):
-    """The 64-bit Mersenne Twister."""
-
-    source = "MT64"
+        super().__init__("ChaCha", rounds=int(rounds))
 
 
 @ulam.hookimpl
-def ulam_rngs() -> dict[str, type]:
-    return {
-        "xoshiro256": Xoshiro256,
-        "xoshiro512": Xoshiro512,
-        "chacha": ChaCha,
-        "threefry": ThreeFry,
-        "aes": AESCounter,
-        "speck128": SPECK128,
-        "hc128": HC128,
-        "squares": Squares,
-        "lxm": LXM,
-        "jsf": JSF,
-        "romu": Romu,
-        "mt64": MT64,
-    }
+def ulam_rngs() -> dict[str, object]:
+    offered: dict[str, object] = {"chacha": ChaCha}
+    for name, (source, description) in _PLAIN.items():
+        offered[name] = Randomgen(source)
+        offered[name].__doc__ = description
+    return offered

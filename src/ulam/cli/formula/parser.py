@@ -203,7 +203,7 @@ class Parser:
             try:
                 value = np.asarray(function(*values))[()]
             except TypeError:  # Such as the floor of a complex number.
-                value = np.nan
+                value = np.asarray(np.nan)
         if np.isnan(value) or (np.isinf(value) and np.isfinite(values).all()):
             part = self.text[start : self.tokens[self.at - 1].end]
             outcome = "is undefined" if np.isnan(value) else "is too large for a float"
