@@ -22,12 +22,12 @@ def integral(betas: Floats, means: Floats, variances: Floats) -> Floats:
 def discretisation_error(betas: Floats, means: Floats, variances: Floats) -> float:
     """Of `integral`'s first column, from what leaving out every other rung does to it.
 
-    Doubling the gaps multiplies the error by 16 once they are small; 8 allows for larger ones.
+    Doubling the gaps multiplies the error by 16 once they are small; 5 allows for large ones.
     """
     fine = integral(betas, means, variances)[0]
     halves = (np.unique([0, *range(odd, len(betas), 2), len(betas) - 1]) for odd in (0, 1))
     coarse = [integral(betas[kept], means[kept], variances[kept])[0] for kept in halves]
-    return float(abs(np.mean(coarse) - fine) / 7)
+    return float(abs(np.mean(coarse) - fine) / 4)
 
 
 def leave_one_out(each: Floats) -> Floats:

@@ -55,7 +55,7 @@ class Parameters:
         return ", ".join(f"{name} = {v:.6g}" for name, v in zip(self.names, theta, strict=True))
 
     def _first(self, at: int, given: Any, usual: float) -> float:
-        low, high = self.low[at], self.high[at]
+        low, high = float(self.low[at]), float(self.high[at])
         if given is None:
             middle = (low + high) / 2 if np.isfinite([low, high]).all() else np.nan
             inward = max(abs(low), 1) + low if np.isfinite(low) else high - max(abs(high), 1)

@@ -15,8 +15,8 @@ from ulam_gradient.gradients import Array, Gradient, GradientError
 
 # An energy error this large means that the integrator has left the true path.
 _DIVERGENT = 1000.0
-# In tuning, a divergence counts as this many refusals.
-_DIVERGENCE_COST = 200
+# In tuning, a divergence counts as this many refusals. One in as many paths gives a warning.
+_DIVERGENCE_COST = 400
 _MOST_STEPS = 32
 # A normal target, in the units of its own covariance, has the period 2π.
 _DURATION = 2.2
@@ -86,9 +86,7 @@ class HMC(ulam.ChainSampler):
         chains.carried["slope"] = np.where(accepted, slope, chains.carried["slope"])
         if chains.warming and not np.ndim(chains.scale):
             # A step that suits the bulk can be too long for a tail. Divergences show that.
-            return np.asarray(
-                accepted - min(_DIVERGENCE_COST, 1 / max(faulty.mean(), 1e-9)) * faulty
-            )
+            return np.asarray(accepted - min(_DIVERGENCE_COST * faulty.mean(), 4))
         return accepted
 
     def _leapfrog(
@@ -117,7 +115,7 @@ class HMC(ulam.ChainSampler):
     def review(self, counts: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
         figures, warnings = super().review(counts)
         figures["divergences"] = divergences = int(counts.get("divergences", 0))
-        if divergences > 1e-3 * counts.get("proposed", 0):
+        if divergences * _DIVERGENCE_COST > counts.get("proposed", 0):
             warnings["divergences"] = (
                 f"{divergences:,} of {counts['proposed']:,} paths diverged, so the chains may "
                 "avoid a place where the density bends sharply. Pass acceptance_goal=0.95, or "

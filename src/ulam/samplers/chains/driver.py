@@ -116,9 +116,6 @@ class ChainSampler(Sampler):
             # Copies of one chain must part ways before they count as independent.
             for _ in range(math.ceil(6 * warmup.tau)):
                 warmup.step()
-        doubt = None
-        if self.warmup is None and not warmup.settled:
-            doubt = f"the chains still disagreed or drifted after {warmup.steps} steps of warm-up"
         frozen = copy.copy(self)
         frozen._warmed = Warmed(
             warmup.chains,
@@ -126,7 +123,7 @@ class ChainSampler(Sampler):
             *centre_and_spread(warmup.recent[:dim]),
             warmup.steps,
             warmup.tau,
-            doubt,
+            warmup.doubt(),
             warmup.trace(),
         )
         return frozen

@@ -19,7 +19,7 @@ from ulam.samplers.chains.warmup import Warmup
 class Metropolis(ChainSampler):
     """A random walk whose steps take the size and shape of the target in warm-up.
 
-    From three coordinates on, where a walk slows down, every other proposal is a leap: a draw
+    With several coordinates, where a walk slows down, every other proposal is a leap: a draw
     from a Student-t fitted in warm-up. Leaps are dropped where few of them are accepted.
 
     Args:
@@ -89,7 +89,7 @@ class Metropolis(ChainSampler):
         """Try leaps once the walk has shown that the chains share one mode, and refit them."""
         chains = warmup.chains
         tuned, counts = chains.tuned, chains._counts
-        if warmup.goal is None or len(chains.x) < 3:
+        if warmup.goal is None or len(chains.x) == 1:
             return False
         leap = Leap.around(warmup.centre, chains.root)
         if "leap" not in tuned:

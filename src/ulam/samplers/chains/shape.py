@@ -23,8 +23,9 @@ def refit(root: Floats, deviations: Floats, effective: float) -> Floats:
         return root
     if not np.abs(deviations).max() < 1e100:
         raise UlamValueError(
-            "the chains ran off to infinity, so the density has no finite mass; check that the "
-            "function returns the logarithm of the density, or give bounds"
+            f"the chains ran off to infinity in x[{np.abs(deviations).max(axis=1).argmax()}], so "
+            "the density has no finite mass. Check that a log-density is a logarithm, or that the "
+            "data of a fit bear on that parameter, or give bounds"
         )
     # A few far points of a heavy tail must not set the size.
     z *= np.sqrt(np.minimum(1, (4 + 30 / dim) * usual / np.maximum(radii, usual)))

@@ -26,8 +26,11 @@ def verdict(
     moving = 1 - counts["stuck"] / chains if np.isfinite(mixing.rhat).all() else 0.0
     figures = {
         "coordinate_rhat": float(mixing.rhat.max()),
-        "coordinate_ess": moving * counts["half_draws"] / tau,
+        "coordinate_ess": float(moving * counts["half_draws"] / tau),
     }
+    if counts["stuck"] == chains:
+        # Tuning shrank the steps until rounding swallowed them, and those are no moves.
+        figures["acceptance"] = 0.0
     bad = mixing.rhat > rhat_limit(mixing.half_length)
     if counts["stuck"] and (length >= 32 or not moving):
         return figures, f"{counts['stuck']} of {chains} chains never moved in {length:.0f} draws"

@@ -56,6 +56,19 @@ class Warmup:
         points = [self.chains._space.points(x) for x in self._trace]
         return np.arange(len(points)) * self._trace_every, np.transpose(points, (2, 0, 1))
 
+    def doubt(self) -> str | None:
+        """What speaks against the chains. A warm-up of a given length need not have settled."""
+        sizes = np.abs(self.chains.x).mean(axis=1)
+        if self.goal is not None and (np.diag(self.chains.root) < 1e-14 * sizes).any():
+            return (
+                f"the chains reached values near {sizes.max():.1g}, where floats no longer resolve "
+                "the density. It may be flat along some direction, as when data cannot tell two "
+                "parameters apart; then give bounds or a prior"
+            )
+        if self.settled or np.isfinite(self.limit):
+            return None
+        return f"the chains still disagreed or drifted after {self.steps} steps of warm-up"
+
     def find_widths(self) -> None:
         """Learn each coordinate's own scale, however odd, by moving one at a time."""
         chains = self.chains
