@@ -15,9 +15,9 @@ import ulam
 from ulam.engine.run import Run
 
 PEAK_MEMORY = """
-import resource, sys, ulam
+import ulam
 ulam.replicate(lambda rng: rng.uniform(), {replicates}, seed=1, n_jobs={n_jobs})
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
+print(int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) / 1024)
 """
 
 
@@ -136,9 +136,9 @@ def on_dask():
 
 def main():
     print("| Task | Target | Ulam | Beside it |\n|---|---|---|---|")
-    parts = [overhead(), small_run(), memory(), checkpoint(), speed_up()]
+    parts = [overhead(), small_run(), checkpoint(), speed_up()]
     if sys.platform == "linux":
-        parts += [table("loky"), on_dask()]
+        parts += [memory(), table("loky"), on_dask()]
     for rows in parts:
         for row in rows:
             print(f"| {' | '.join(row)} |", flush=True)

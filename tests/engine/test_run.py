@@ -104,6 +104,12 @@ def test_workers_get_the_users_file_as_it_is_now(tmp_path, monkeypatch):
         del sys.modules["edited_model"]
 
 
+def test_workers_that_are_used_again_follow_a_change_of_folder(tmp_path, monkeypatch):
+    gather(int, 4, 2)
+    monkeypatch.chdir(tmp_path)
+    assert gather(lambda _: os.getcwd(), 4, 2) == [os.getcwd()] * 4
+
+
 def test_what_cannot_travel_is_an_error_unless_the_choice_was_left_to_auto():
     lock = threading.Lock()
 

@@ -8,6 +8,7 @@ import contextlib
 import multiprocessing
 import os
 import threading
+import time
 import uuid
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, CancelledError
@@ -75,9 +76,10 @@ class Crew:
         except BrokenExecutor:
             done(_raise_lost)
 
-    def has_lost_a_worker(self) -> bool:
-        """Whether a worker died without the backend saying so."""
-        return any(child.exitcode is not None for child in self._children)
+    def roll_call(self) -> None:
+        """Notice the comings and goings of workers that the backend does not report."""
+        if any(child.exitcode is not None for child in self._children):
+            raise Lost("its process has ended")
 
     def close(self, *, kill: bool) -> None:
         """Let the workers go; loky keeps them for the next run unless `kill`."""
@@ -128,6 +130,13 @@ class DaskCrew(Crew):
             super().__init__(backend, n_jobs)
         self.slots = 2 * self.size  # A second task each hides the network's delay.
         self._futures: set[Any] = set()
+        self._counted = time.monotonic()
+
+    def roll_call(self) -> None:
+        if time.monotonic() > self._counted + 1:
+            with self._reaching_workers():
+                self.size = max(sum(self.backend.client.nthreads().values()), 1)
+            self.slots, self._counted = 2 * self.size, time.monotonic()
 
     def submit(self, parcel: Parcel, start: int, stop: int, attach: bool, done: Done) -> None:
         client = self.backend.client

@@ -130,12 +130,19 @@ class Dispatch:
         )
 
     def _receive(self) -> tuple[int, list[Any]]:
-        """Wait for one task: its first index and its parts."""
+        """Wait a moment for one task: its first index and its parts."""
         try:
-            task, outcome = self._next_ended()
+            self.crew.roll_call()
+            task, get = self._ended.get(timeout=0.2)
+            if task in self._out:  # Otherwise it dates from before a restart.
+                return self._accept(task, get())
+        except queue.Empty:
+            pass
         except Lost as lost:
             self._start_over(lost)
-            return 0, []
+        return 0, []
+
+    def _accept(self, task: _Task, outcome: Outcome) -> tuple[int, list[Any]]:
         start = task.span.start
         if outcome.error is not None and not outcome.loaded and not task.void:
             assert isinstance(outcome.error, PackedError)
@@ -164,17 +171,6 @@ class Dispatch:
             fits = min(TASK_SECONDS / max(outcome.seconds, 1e-9), _TASK_BYTES / max(size, 1), 8)
             self._size = max(min(int(fits * len(parts)), _TASK_REPLICATES), 1)
         return start, parts
-
-    def _next_ended(self) -> tuple[_Task, Outcome]:
-        while True:
-            try:
-                task, get = self._ended.get(timeout=0.2)
-            except queue.Empty:
-                task = None
-            if task is not None and task in self._out:
-                return task, get()
-            if task is None and self.crew.has_lost_a_worker():
-                raise Lost("its process has ended")
 
     def _start_over(self, lost: Lost) -> None:
         """Replace the workers, and queue all that they held, cut finer to find a culprit."""

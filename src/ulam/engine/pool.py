@@ -20,6 +20,7 @@ if TYPE_CHECKING:  # These import joblib, which a small run does without.
 Work = Callable[[int], Any]
 # The seconds that workers must save: when they have to start, and when loky still keeps them.
 _COLD_START, _WARM_START = 0.6, 0.1
+_SECONDS_A_BYTE = 2e-9
 _KEPT_FOR = 240.0
 _LONG_REPLICATE = 0.25
 # Below this, a timing says more about caches than about the function.
@@ -122,12 +123,12 @@ class Pool:
         lookout = Heartbeat(look_out)
         try:
             while not pace.sent_ahead and (span := backlog.take(1)) is not None:
-                yield span.start, _compute(work, span.start)
+                yield span.start, (part := _compute(work, span.start))
                 seconds = pace.lap()
                 if self._dispatch is not None:
                     if self._dispatch.answered:
                         break
-                elif seconds and self._pays(seconds, backlog):
+                elif seconds and self._pays(seconds, backlog) and _travels_well(part, seconds):
                     with lookout.paused():
                         self._dispatch = self._dispatch or self._dispatch_for(work, backlog)
                         if self._dispatch is None or seconds > _LONG_REPLICATE:
@@ -197,6 +198,17 @@ class _Pace:
         if len(sys.modules) != self._modules_watched:
             self._watched_from, self._modules_watched = now, len(sys.modules)
         return now - max(self._began, self._watched_from)
+
+
+def _travels_well(part: Any, seconds: float) -> bool:
+    """Whether receiving such a part from a worker is much quicker than computing it."""
+    return _bytes_in(part) * _SECONDS_A_BYTE < seconds / 2
+
+
+def _bytes_in(part: Any) -> int:
+    if isinstance(part, dict | tuple):
+        return sum(map(_bytes_in, part.values() if isinstance(part, dict) else part))
+    return int(getattr(part, "nbytes", 0))
 
 
 def _compute(work: Work, index: int) -> Any:

@@ -41,26 +41,29 @@ def pack(work: Any) -> bytes:
     """
     import cloudpickle
 
-    loose, folders = _own_code()
+    here, (loose, folders) = os.getcwd(), _own_code()
     with _registry_lock:
         loose = [m for m in loose if m.__name__ not in cloudpickle.list_registry_pickle_by_value()]
         try:
             for module in loose:
                 cloudpickle.register_pickle_by_value(module)
-            return pickle.dumps((folders, cloudpickle.dumps(work)))
+            return pickle.dumps((here, folders, cloudpickle.dumps(work)))
         except Exception:  # A file's globals may refuse to be pickled where its name does not.
             pass
         finally:
             for module in loose:
                 cloudpickle.unregister_pickle_by_value(module)
     try:
-        return pickle.dumps((folders, cloudpickle.dumps(work)))
+        return pickle.dumps((here, folders, cloudpickle.dumps(work)))
     except Exception as error:
         raise ShippingError.of("the function cannot be sent to workers", error) from error
 
 
-def unpack(packed: bytes) -> Any:
-    folders, pickled = pickle.loads(packed)
+def unpack(packed: bytes, *, is_local: bool) -> Any:
+    """The work. A local worker, which may date from an earlier run, joins the sender's folder."""
+    here, folders, pickled = pickle.loads(packed)
+    if is_local:
+        os.chdir(here)
     sys.path.extend(folder for folder in folders if folder not in sys.path)
     try:
         return pickle.loads(pickled)

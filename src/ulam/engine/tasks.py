@@ -90,7 +90,7 @@ def run_shipped(token: str, packed: bytes | None, start: int, stop: int, parent:
             if token not in _kept and packed is not None:
                 while len(_kept) >= _MOST_KEPT:
                     del _kept[next(iter(_kept))]
-                _kept[token] = unpack(packed)
+                _kept[token] = unpack(packed, is_local=_tied_to == parent)
             work = _kept.get(token)
     except ShippingError as error:
         return Outcome(error=PackedError.of(error), loaded=False)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ulam.core.errors import UlamTypeError
-from ulam.core.tables import Table
+from ulam.core.tables import Table, show
 from ulam.engine.estimate import Estimate
 from ulam.engine.named import NamedEstimates
 from ulam.engine.saving import PathLike
@@ -118,7 +118,9 @@ def _methods(study: Study) -> list[tuple[Row, str, list[Row]]]:
     def label(method: Row) -> str:
         varied = [name for name in method if len({repr(other[name]) for other, _ in groups}) > 1]
         return ", ".join(
-            literal(method[name] if name in ("sampler", "rng") else f"{name}={method[name]}", 32)
+            literal(
+                method[name] if name in ("sampler", "rng") else f"{name}={show(method[name])}", 32
+            )
             for name in varied or ["sampler"]
         )
 
@@ -146,13 +148,21 @@ def _study_parts(study: Study) -> list[Any]:
     return [*study._remarks(), *pictures, Heading("Cells"), cells, legend, *slopes, seed]
 
 
+def _digits(end: Any, result: Estimate) -> str:
+    """An end of the interval, with two digits beyond those that the error leaves certain."""
+    with np.errstate(all="ignore"):
+        certain = np.log10(np.max(np.abs(result.value) / result.stderr))
+    digits = int(np.clip(np.nan_to_num(certain), 0, 13)) + 3
+    return np.array2string(np.asarray(end), formatter={"all": lambda x: f"{x:.{digits}g}"})
+
+
 def _estimate_parts(result: Estimate) -> list[Any]:
     if isinstance(result, NamedEstimates):
         named = ([Heading(str(name)), *_estimate_parts(part)] for name, part in result.items())
         return [part for parts in named for part in parts]
     low, high = result.interval()
     facts: list[tuple[str, Any]] = [
-        ("95% interval", f"{low} to {high}"),
+        ("95% interval", " to ".join(_digits(end, result) for end in (low, high))),
         ("error bar", "reliable" if result.reliable else "in doubt: see the warnings"),
         ("evaluations", f"{result.n:,}"),
         ("replicates", f"{result.replicates:,}"),
