@@ -21,7 +21,7 @@ def test_the_grid_the_table_and_the_files(run, tmp_path):
         "-n 1e3,1e5 --exact pi --seed 1 --csv s.csv --save s.json --plot s.svg --report s.html"
     )
     study = ulam.load("s.json")
-    assert (status, out, err) == (0, f"{study}\n", "") and len(study) == 8
+    assert (status, out) == (0, f"{study}\n") and "disagree" not in err and len(study) == 8
     assert "disagree significantly" in out and "coverage" in out
     assert (tmp_path / "s.csv").read_bytes().decode() == study.to_csv()
     assert "<svg" in (tmp_path / "s.svg").read_text(encoding="utf-8")

@@ -97,7 +97,9 @@ class Fragile:
 
 
 CALLS = {
-    "uniform": lambda f, **o: ulam.integrate(f, (0, 1), sampler="uniform", n=40_000, **o),
+    "uniform": lambda f, **o: ulam.integrate(
+        f, (0, 1), sampler="uniform", n=40_000, replicates=16, **o
+    ),
     "adaptive": lambda f, **o: ulam.integrate(f, (0, 1), n=2**16, **o),
     "tolerance": lambda f, **o: ulam.integrate(f, (0, 1), sampler="uniform", rtol=1e-3, **o),
     "chains": lambda f, **o: ulam.expect(
@@ -136,7 +138,9 @@ def test_draws_and_studies_resume(path):
 
 def test_a_long_cell_of_a_study_resumes_from_its_own_replicates(path, monkeypatch):
     def cell(f, **options):
-        return ulam.compare(f, (0, 1), samplers="uniform", n=16_000, seed=1, **options).cells[0]
+        return ulam.compare(
+            f, (0, 1), samplers="uniform", n=16_000, replicates=16, seed=1, **options
+        ).cells[0]
 
     monkeypatch.setattr("ulam.engine.checkpoint._LONG_INNER_RUN", 0)
     unbroken, rest = cell(np.cos), Fragile(np.cos)

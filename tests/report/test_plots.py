@@ -47,7 +47,7 @@ def test_efficiency_has_a_bar_for_each_method(study, ax):
 @pytest.mark.parametrize("log", [False, True])
 def test_the_running_estimate_ends_at_the_result(log, ax):
     result = ulam.integrate(
-        lambda x: 5 * x - 900, (0, 1), sampler="uniform", n=1600, log=log, seed=1
+        lambda x: 5 * x - 900, (0, 1), sampler="uniform", n=1600, replicates=16, log=log, seed=1
     )
     curve = line(ulam.plot.running(result, ax=ax), "estimate")[1]
     assert curve[[0, -1]] == pytest.approx([result.per_replicate[0], result.value], abs=1e-9)

@@ -95,6 +95,10 @@ def test_an_integrand_brings_its_target_and_exact_value():
     assert compare("quarter-circle", (0, 0.5), n=100).cells[0].exact is None
 
 
+def test_budgets_may_come_from_logspace():
+    assert [cell.n for cell in compare(circle, (0, 1), n=np.logspace(2, 3, 3))] == [100, 316, 1000]
+
+
 def test_components_get_a_row_each():
     study = compare(lambda x: [x, 1j * x * x], (0, 1), n=4000, exact=[1 / 2, 1j / 3])
     assert [row["component"] for row in study.rows] == ["0", "1"]

@@ -1,5 +1,6 @@
 """Deciding where replicates run: in this process, or on joblib's workers."""
 
+import contextlib
 import sys
 import time
 from collections.abc import Callable, Generator, Iterator
@@ -107,22 +108,26 @@ class Pool:
         long replicates does not wait for its first.
         """
         pace = _Pace()
+        sent_ahead = packed_mid_call = False
 
         def look_out() -> None:
+            nonlocal sent_ahead, packed_mid_call
             seconds = pace.current()
-            if seconds > _LONG_REPLICATE and not pace.sent_ahead and self._pays(seconds, backlog):
-                pace.sent_ahead = True
-                try:
-                    self._dispatch = self._dispatch or self._dispatch_for(work, backlog)
-                except ShippingError:  # Perhaps only because the call under way was changing it.
-                    return
-                if self._dispatch is not None:
-                    self._dispatch.fill(self._dispatch.crew.size - 1)
-                    self._dispatch.warm_up()
+            if sent_ahead or seconds < _LONG_REPLICATE or not self._pays(seconds, backlog):
+                return
+            sent_ahead = True
+            if self._dispatch is None:
+                # Packing may fail only because the call under way is changing the function.
+                with contextlib.suppress(ShippingError):
+                    self._dispatch = self._dispatch_for(work, backlog)
+                packed_mid_call = self._dispatch is not None
+            if self._dispatch is not None:
+                self._dispatch.fill(self._dispatch.crew.size - 1)
+                self._dispatch.warm_up()
 
         lookout = Heartbeat(look_out)
         try:
-            while not pace.sent_ahead and (span := backlog.take(1)) is not None:
+            while self.may_spread and (span := backlog.take(1)) is not None:
                 yield span.start, (part := _compute(work, span.start))
                 seconds = pace.lap()
                 if self._dispatch is not None:
@@ -131,15 +136,12 @@ class Pool:
                 elif seconds and self._pays(seconds, backlog) and _travels_well(part, seconds):
                     with lookout.paused():
                         self._dispatch = self._dispatch or self._dispatch_for(work, backlog)
-                        if self._dispatch is None or seconds > _LONG_REPLICATE:
-                            break
-                        self._dispatch.warm_up()
+                        if self._dispatch is not None:
+                            self._dispatch.warm_up()
         finally:
             lookout.stop()
-        if pace.sent_ahead and self._dispatch is not None:
+        if packed_mid_call and self._dispatch is not None:
             self._dispatch.repack()
-        elif pace.sent_ahead and backlog.left:
-            self._dispatch = self._dispatch_for(work, backlog)
 
     def _pays(self, seconds_each: float, backlog: Backlog) -> bool:
         warm = time.monotonic() - Pool.last_used < _KEPT_FOR
@@ -178,7 +180,6 @@ class _Pace:
     """How long replicates take here. Time that went into imports does not count."""
 
     def __init__(self) -> None:
-        self.sent_ahead = False
         self._laps, self._seconds = 0, 0.0
         self._began = self._watched_from = time.perf_counter()
         self._modules = self._modules_watched = len(sys.modules)

@@ -60,6 +60,8 @@ class Cell:
             np.ravel(result.diagnostics.get(name, np.nan * stderr))
             for name in ("spread_between", "spread_within")
         )
+        if result.replicates < 2:
+            between = np.full(len(value), np.nan)
         with np.errstate(all="ignore"):
             time = np.full(len(value), self.time)
             columns = [value, stderr, time, 1 / (stderr**2 * time), between, within]

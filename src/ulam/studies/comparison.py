@@ -65,6 +65,8 @@ def compare(
 
     The other arguments are those of `integrate`.
     """
+    if isinstance(n, np.ndarray) and n.dtype.kind == "f" and n.size > 1:
+        n = n.round()  # As from np.logspace.
     budgets = list(dict.fromkeys(whole_number("n", each, least=2) for each in listed("n", n)))
     replicates = None if replicates is None else whole_number("replicates", replicates)
     cases = cases_of(f, bounds is None and where is None, params, args, exact)
