@@ -112,9 +112,10 @@ class ChainSampler(Sampler):
         plan = Plan.of(pilot, warmup, self.chains, self.thin, self._width)
         population, warmup.chains.warming = len(warmup.chains.logp), False
         warmup.chains = warmup.chains._take(np.arange(plan.chains) % population)
-        if plan.chains > population:
-            # Copies of one chain must part ways before they count as independent.
-            for _ in range(math.ceil(6 * warmup.tau)):
+        if self.warmup is None and warmup.settled:
+            # Copies of one chain must part ways, and slow parts must adjust to the frozen move.
+            parting = 6 * warmup.tau if plan.chains > population else 0
+            for _ in range(math.ceil(max(parting, 24 * warmup.hidden_tau))):
                 warmup.step()
         frozen = copy.copy(self)
         frozen._warmed = Warmed(

@@ -20,7 +20,7 @@ Block = tuple[list[int], Callable[..., Any]]
 
 
 class Gibbs(ChainSampler):
-    """One step is a sweep over the coordinates.
+    """Gibbs sampling: each step renews the coordinates in turn, given the others.
 
     Args:
         conditionals: functions `(x, stream)` that draw a coordinate of every chain given the

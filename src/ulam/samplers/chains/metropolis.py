@@ -10,8 +10,9 @@ from ulam.core.errors import UlamValueError
 from ulam.core.stream import Stream
 from ulam.core.targets import Target
 from ulam.samplers.chains.driver import ChainSampler
+from ulam.samplers.chains.leaps import Leaps
 from ulam.samplers.chains.proposals import read_proposal, read_step, step_root
-from ulam.samplers.chains.shape import Leap, normal_like
+from ulam.samplers.chains.shape import normal_like
 from ulam.samplers.chains.state import Chains
 from ulam.samplers.chains.warmup import Warmup
 
@@ -20,7 +21,7 @@ class Metropolis(ChainSampler):
     """A random walk whose steps take the size and shape of the target in warm-up.
 
     With several coordinates, where a walk slows down, every other proposal is a leap: a draw
-    from a Student-t fitted in warm-up. Leaps are dropped where few of them are accepted.
+    from a Student-t, or a mixture of them, fitted in warm-up. Leaps are dropped where few of them are accepted.
 
     Args:
         start: one point, or a list of points that the chains take in turn.
@@ -58,7 +59,12 @@ class Metropolis(ChainSampler):
             chains.count("leaps_accepted", chains.accept(proposed, stream, log_ratio).sum())
             chains.count("leaps", len(log_ratio))
             return None
-        return chains.accept(chains.x + self._steps(chains, stream), stream)
+        steps = self._steps(chains, stream)
+        if chains.age % 4 == 2 and chains.tuned.get("uneven"):
+            # No one size of step suits such a target, so some reach into its narrow places.
+            chains.accept(chains.x + steps * 30 ** -stream.uniform(len(chains.logp)), stream)
+            return None
+        return chains.accept(chains.x + steps, stream)
 
     def prepare(self, chains: Chains) -> None:
         if self._propose is not None:
@@ -91,18 +97,18 @@ class Metropolis(ChainSampler):
         tuned, counts = chains.tuned, chains._counts
         if warmup.goal is None or len(chains.x) == 1:
             return False
-        leap = Leap.around(warmup.centre, chains.root)
         if "leap" not in tuned:
             if warmup.mixed >= 2:
-                tuned.update(leap=leap, leap_rate=0.0)
+                tuned.update(leap=Leaps.fit(warmup), walk_tau=warmup.tau)
             return "leap" in tuned
         if not counts.get("leaps"):
             return False
         rate = counts.pop("leaps_accepted") / counts.pop("leaps")
-        gaining = rate > 1.25 * tuned["leap_rate"] + 0.002
-        useless = not gaining and rate < 0.1 / len(chains.x)
-        tuned.update(leap=None if useless else leap, leap_rate=max(rate, tuned["leap_rate"]))
-        return bool(gaining or useless)
+        tuned["leap"], changed = tuned["leap"].improved(warmup, rate)
+        if tuned["leap"] is not None and tuned["leap"].single is not None:
+            # Leaps mix the bulk at once, but a tail that the fit missed is left to the walk.
+            tuned["uneven"], warmup.hidden_tau = True, tuned["walk_tau"] / 6
+        return bool(changed)
 
     def _goal(self, dim: int) -> float | None:
         # The best rates for a normal target: 0.44 in one dimension, falling to 0.234.

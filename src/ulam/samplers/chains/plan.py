@@ -11,9 +11,11 @@ from ulam.core.sampler import Pilot
 from ulam.samplers.chains.warmup import Warmup
 
 _FEWEST_CHAINS = 8
+# Fewer chains than this seldom visit a slow tail, and then do not show that they missed it.
+_CHAINS_WHEN_THINNED = 32
 _WIDEST = 2048
 # A chain this many autocorrelation times long has a split R-hat below 1.01.
-_TIMES_PER_CHAIN = 160
+_TIMES_PER_CHAIN = 128
 
 
 @dataclass(frozen=True)
@@ -52,11 +54,11 @@ class Plan:
         n, replicates = pilot.n, pilot.replicates
         dim, population = warmup.chains.x.shape
         tau = warmup.tau if np.isfinite(warmup.tau) else 1.0
-        steps = _TIMES_PER_CHAIN * tau
+        steps = _TIMES_PER_CHAIN * max(tau, warmup.hidden_tau)
         if thin is None:
-            short_by = 0.6 * steps * (chains or _FEWEST_CHAINS) / n
+            short_by = 0.75 * steps * (chains or _CHAINS_WHEN_THINNED) / n
             tuned = warmup.settled and warmup.goal is not None
-            thin = math.ceil(min(short_by, 2 * tau)) if tuned else 1
+            thin = max(round(min(short_by, 2 * tau)), 1) if tuned else 1
         widest = min(max(width // dim, 32), _WIDEST)
         if chains is None:
             most = widest * (replicates or 4) if pilot.tolerance is None else min(widest, 256)

@@ -15,7 +15,7 @@ Move = Callable[[Chains, Stream], Any]
 
 _TRACED_CHAINS = 8
 _TRACED_STEPS = 1024
-_SNAPSHOTS = 32
+_SNAPSHOTS = 64
 # Warm-up ends when half a window holds this many autocorrelation times.
 _TIMES_TO_SETTLE = 8
 
@@ -27,10 +27,11 @@ class Warmup:
         goal: the acceptance rate to tune for; `None` leaves the move as it is.
         limit: the steps that may be taken in all.
         tau: the longest autocorrelation time in the last window.
+        hidden_tau: the time to plan for, if the kernel knows of slower parts than `tau` shows.
         mixed: how many of those half that window held.
         settled: the chains agreed and had stopped drifting.
-        centre: the mean state in the last window, shape `(d, 1)`.
-        recent: states from that window, with the log-density as a last row.
+        cloud: states from the last window, worth `effective` independent ones.
+        recent: states from its second half, with the log-density as a last row.
     """
 
     def __init__(
@@ -38,9 +39,9 @@ class Warmup:
     ) -> None:
         self.chains, self.move, self.stream = chains, move, stream
         self.goal, self.limit = goal, limit
-        self.steps = 0
+        self.steps, self.hidden_tau = 0, 0.0
         self.tau, self.mixed, self.settled = np.inf, 0.0, False
-        self.centre = chains.x.mean(axis=1, keepdims=True)
+        self.cloud, self.effective = chains.x, 1.0
         self._trace, self._trace_every = [chains.x[:, :_TRACED_CHAINS]], 1
         self.recent = self._watched()
 
@@ -113,7 +114,8 @@ class Warmup:
             history.append((np.median(chains.logp), chains.root, sizes))
             if len(history) >= 6 and _steady(history[-5 - len(history) // 8], history[-1], count):
                 break
-        self._recall_stragglers()
+        if history:
+            self._recall_stragglers()
         chains = self.chains
         chains.scale = np.median(chains.scale, axis=-1, keepdims=chains.scale.ndim > 1)
 
@@ -130,7 +132,7 @@ class Warmup:
             self._window(int(left) if left < 2 * window else window)
             if improve(self):
                 self.settled = False
-                window = max(window // 4, 32)
+                window = max(window // 2, 32)
             elif not fixed and (self.settled or window >= longest):
                 return
             else:
@@ -159,11 +161,11 @@ class Warmup:
         self.tau = max(times[:-1].max(), times[-1] if np.isfinite(times[-1]) else 0.0, 1.0)
         self.mixed = steps / 2 / self.tau
         self.settled = self.mixed >= _TIMES_TO_SETTLE and halves.drift() < 4.5
-        cloud = np.hstack(snapshots[len(snapshots) // 4 :])[:dim]
-        self.centre = cloud.mean(axis=1, keepdims=True)
+        self.cloud = cloud = np.hstack(snapshots[len(snapshots) // 8 :])[:dim]
+        self.effective = min(count * max(1.5 * self.mixed, 1), cloud.shape[1])
         if self.goal is not None:
-            effective = min(count * max(1.5 * self.mixed, 1), cloud.shape[1])
-            chains.root = refit(chains.root, cloud - self.centre, effective)
+            deviations = cloud - cloud.mean(axis=1, keepdims=True)
+            chains.root = refit(chains.root, deviations, self.effective)
 
     def _recall_stragglers(self) -> None:
         """Restart chains that are left where there is no mass to speak of.
