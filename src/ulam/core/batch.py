@@ -1,7 +1,7 @@
 """The unit that samplers hand to the engine."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
@@ -34,10 +34,19 @@ class Batch:
 
     def reweighted(self, factor: Floats | float, *, log: bool = False) -> "Batch":
         """The same points with each weight multiplied by `factor`, or by `exp(factor)`."""
+        weights, logs = self.weights, self.log_weights
         if log:
-            total = factor if self.log_weights is None else self.log_weights + factor
-            return replace(self, log_weights=total)
-        return replace(self, weights=factor if self.weights is None else self.weights * factor)
+            logs = factor if logs is None else logs + factor
+        else:
+            weights = factor if weights is None else weights * factor
+        return Batch(
+            self.points,
+            weights,
+            log_weights=logs,
+            counts=self.counts,
+            chains=self.chains,
+            score=self.score,
+        )
 
     def log_magnitudes(self) -> Floats:
         """The logarithm of each point's whole absolute weight."""

@@ -12,13 +12,13 @@ from ulam.core.arrays import Floats
 from ulam.core.checks import show_point
 from ulam.core.errors import Notice, UlamError, UlamTypeError, UlamValueError
 
-PROBE_CANDIDATES = 8
+_REFUSED = object()
 
 
 class BatchFunction:
     """Takes `(d, m)` and returns `(k, m)`, however the function inside is written.
 
-    The function only ever sees copies, so it may change its argument. How it must be called is
+    The function may change its argument without harm. How it must be called is
     found by `probe`, or on the first points it is called with.
 
     Attributes:
@@ -42,6 +42,7 @@ class BatchFunction:
         self.vectorized = vectorized
         self.constant = _ignores_argument(function)
         self.probed = self.slow = self.is_complex = self.is_boolean = False
+        self._needs_copies = False
         self.shape: tuple[int, ...] = ()
 
     def __call__(self, x: Floats) -> Floats:
@@ -50,12 +51,11 @@ class BatchFunction:
         m = x.shape[1]
         with np.errstate(all="ignore"):
             values = self._one_by_one(x) if self.slow else self._at_once(x)
-        if values.shape != (*self.shape, m):
-            if m > 1 or values.size != math.prod(self.shape):
-                raise UlamValueError(
-                    f"{self.role} returned shape {values.shape} for {m} points, where "
-                    f"{(*self.shape, m)} was due. {self._layout(len(x))}"
-                )
+        if values.shape != (*self.shape, m) and (m > 1 or values.size != math.prod(self.shape)):
+            raise UlamValueError(
+                f"{self.role} returned shape {values.shape} for {m} points, where "
+                f"{(*self.shape, m)} was due. {self._layout(len(x))}"
+            )
         if values.dtype.kind != "c":
             return values.reshape(-1, m).astype(float, copy=False)
         if not self.is_complex:
@@ -92,8 +92,12 @@ class BatchFunction:
         self._check_signature(dim)
         # With as many points as coordinates, a transposed reading would go unnoticed.
         x = candidates[:, np.arange(6 if dim == 5 else 5) % candidates.shape[1]]
+        before = x.copy()
         with np.errstate(all="ignore"):
             values = self._probe_values(x)
+            if not np.array_equal(x, before, equal_nan=True):  # Compiled code can ignore the flag.
+                self._needs_copies, self.slow = True, False
+                values = self._probe_values(before)
         self.shape = values.shape[:-1]
         if values.size == 0:
             raise UlamValueError(f"{self.role} returned no values; it must return at least one")
@@ -149,11 +153,32 @@ class BatchFunction:
             return False
 
     def _at_once(self, x: Floats) -> Floats:
-        result = self.function((x[0] if self.scalar else x).copy(), *self.args)
+        result = self._guarded(x[0] if self.scalar else x[:])
         if self.constant:
             values = self._numeric(result)
             return np.broadcast_to(values[..., None], (*values.shape, x.shape[1]))
         return self._stacked(result, x.shape[1])
+
+    def _guarded(self, view: Floats) -> Any:
+        """Call the function on a view that it cannot change, or on a copy if it tries to."""
+        if self._needs_copies:
+            return self.function(view.copy(), *self.args)
+        view.flags.writeable = False
+        try:
+            result = self.function(view, *self.args)
+        except Exception as error:
+            if self.probed and "read-only" not in str(error):
+                raise
+            result = _REFUSED
+        if result is _REFUSED:
+            result = self.function(view.copy(), *self.args)
+            self._needs_copies = True
+        # A view of the points would change with them.
+        return (
+            result.copy()
+            if isinstance(result, np.ndarray) and not result.flags.writeable
+            else result
+        )
 
     def _as_batches_of_one(self, x: Floats) -> Floats:
         return np.stack([self._at_once(x[:, [j]]).ravel() for j in range(x.shape[1])], axis=-1)
@@ -172,6 +197,8 @@ class BatchFunction:
         return np.moveaxis(self._numeric(results), 0, -1)
 
     def _stacked(self, result: Any, m: int) -> Floats:
+        if type(result) is np.ndarray and result.dtype.kind == "f":
+            return result
         if not isinstance(result, list | tuple) or not any(map(_has_axes, result)):
             return self._numeric(result)
         # A plain number among arrays is a constant component. A NumPy scalar is left to fail:

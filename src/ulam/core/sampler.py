@@ -77,9 +77,11 @@ class Sampler(Component, ABC):
     def layout(self, n: int, replicates: int | None) -> list[int]:
         """The points of each replicate, at most `n` in all; `replicates` is the user's wish."""
         if self.independent:
-            count = replicates or min(max(n // 2, 1), 16 * min(max(n >> 25, 1), 16))
+            count = replicates or min(
+                max(n // 2, 1), 8 if n < 1 << 16 else 16 * min(max(n >> 25, 1), 16)
+            )
             return [n // count + (index < n % count) for index in range(count)]
-        count = replicates or min(n, 16)
+        count = replicates or min(max(n // 2, 2), 16)
         return [n // count] * count
 
     def extend(self, target: Target, done: int, n: int, stream: Stream) -> Iterator[Batch] | None:

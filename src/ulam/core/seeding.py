@@ -31,7 +31,7 @@ class Streams:
         if isinstance(rng, np.random.Generator):
             # Workers cannot share its state, so it lends its kind and, if none is given, the seed.
             seed = int.from_bytes(rng.bytes(16), "little") if seed is None else seed
-            rng = type(rng.bit_generator)
+            rng = getattr(rng.bit_generator, "ulam_rng", type(rng.bit_generator))
         return cls(registry.resolve("rng", rng), settle_seed(seed))
 
     def replicate(self, index: int, stage: int = 0, replicates: int = 0) -> Stream:

@@ -51,7 +51,7 @@ class Conclusion:
         rounding = 4 * EPSILON * math.sqrt(problem.target.dim) + np.zeros(problem.outputs)
         rounding = rounding if problem.log else rounding * np.abs(value)
         shape = ErrorShape(stderr, bar.dof, bar.skew, rounding, below, above, problem.log)
-        symptoms = Symptoms.of(self.tally)
+        symptoms = Symptoms.of(self.tally, reweighted=math.isnan(self.totals.weight or 0))
         notices = [
             *self.sampler_notices,
             *self._nothing_seen(above),
@@ -201,7 +201,7 @@ class Conclusion:
         if bar.rhat is not None and (bar.rhat > _RHAT_LIMIT).any():
             which = verdict.name_rows(bar.rhat > _RHAT_LIMIT, self.shape, self.is_complex)
             message = (
-                f"{which}split R-hat of the values is {bar.rhat.max():.3g}, so the chains disagree. "
+                f"{which}split R-hat of the values is {bar.rhat.max():.3g}: the chains disagree. "
                 'Raise n, or use sampler="tempering" if the target has several modes'
             )
             return [Notice("not_converged", message)]

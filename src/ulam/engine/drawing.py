@@ -21,6 +21,7 @@ def adapt(sampler: Sampler, pilot: Pilot) -> Sampler:
     if reason is not None:
         raise unsupported(sampler, pilot.target, reason)
     adapted = sampler.adapt(pilot)
+    pilot.stream.drawn  # noqa: B018  Asking raises a fault of the generator that C code swallowed.
     if not isinstance(adapted, Sampler):
         raise _blame(sampler, f"returned {adapted!r} from adapt; it must return a Sampler")
     return adapted
@@ -66,6 +67,8 @@ def checked(sampler: Sampler, target: Target, n: int, batches: Iterable[Batch]) 
     try:
         for batch in batches:
             batch = well_formed(sampler, target, batch)
+            if not out:
+                _require_inside(sampler, target, batch)
             out += batch.points.shape[1]
             if out > n:
                 raise _blame(sampler, f"gave too many points: {out} when {n} were asked for")
@@ -146,11 +149,27 @@ def well_formed(sampler: Sampler, target: Target, batch: Batch) -> Batch:
             index = int(fine.argmin())
             where = show_point(points[:, index])
             raise _blame(sampler, f"gave {field} of {weights.flat[index]} at {where}")
-        if weights is not given and not isinstance(given, float):
-            batch = replace(batch, **{field: weights})  # type: ignore[arg-type]
+        if not weights.ndim or weights is not given:
+            plain: dict[str, Any] = {field: weights if weights.ndim else float(weights)}
+            batch = replace(batch, **plain)
     if batch.chains is not None and (batch.chains < 1 or m % batch.chains):
         raise _blame(sampler, f"gave {m} points, which is no whole step of {batch.chains} chains")
     return batch
+
+
+def _require_inside(sampler: Sampler, target: Target, batch: Batch) -> None:
+    """A look at some of a replicate's first points: any outside the target must have no weight."""
+    some = slice(None, None, batch.points.shape[1] // 256 | 1)
+    x, low, high = batch.points[:, some], target.low[:, None], target.high[:, None]
+    slack = 1e-12 * np.abs(x)
+    outside = (x + slack < low) | (x - slack > high)
+    if outside.any():
+        strays = outside.any(axis=0) & (batch.log_magnitudes()[some] > -np.inf)
+        if strays.any():
+            where = show_point(x[:, strays.argmax()])
+            raise _blame(
+                sampler, f"gave {where}, outside the target; from_unit takes numbers in [0, 1)"
+            )
 
 
 def _name(sampler: Sampler) -> str:

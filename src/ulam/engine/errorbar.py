@@ -111,7 +111,8 @@ class ErrorBar:
         if count < 2:
             return
         one_point = count / (moments.count * abs(self.linear.mass))
-        jumps = np.exp2(np.minimum(totals.jumps - moments.exponent, 200))[:outputs]
+        jumps = np.exp2(np.minimum(totals.jumps - moments.exponent, 200))
+        jumps = np.sqrt(jumps[:outputs] ** 2 + self.linear.slopes**2 @ jumps[outputs:] ** 2)
         # Replicates that tie, or only two values, show jumps in any dimension.
         span = (moments.most - moments.least)[:outputs]
         ordered = np.sort(self.deviations, axis=0)
@@ -156,7 +157,7 @@ class ErrorBar:
 
 
 def shape_of_sum(tally: Tally, outputs: int, ratio: bool, free: int) -> tuple[Floats, Floats]:
-    """The degrees of freedom of the variance and the skewness of the mean, for independent terms."""
+    """The degrees of freedom and the skewness of a mean of independent terms."""
     moments = tally.moments
     dof = 2 * moments.count / np.maximum(moments.kurtosis - 1, 1e-9)
     if ratio:

@@ -104,7 +104,7 @@ class Problem:
         exponent = 0.0
         if logs is not None and not self.log:
             factors, exponents = _from_logs(np.atleast_1d(logs)[None])
-            factor = factors[0] if np.ndim(logs) else factors[0, 0]
+            factor = factors[0] if np.ndim(logs) else float(factors[0, 0])
             weights, logs = factor if weights is None else weights * factor, None
             exponent = float(exponents[0])
         values = self._masked_values(x, self._live(x, weights, logs))
@@ -121,7 +121,7 @@ class Problem:
             rows = np.concatenate([values - self.centre[:, None], np.ones((1, x.shape[1]))])
         if weights is None:
             return Terms(rows, exponent, values)
-        if np.ndim(weights) == 0 and weights != 0 and not 1e-20 < abs(weights) < 1e20:
+        if isinstance(weights, float) and weights != 0 and not 1e-20 < abs(weights) < 1e20:
             weights, power = math.frexp(weights)
             exponent += power
         with np.errstate(over="ignore", invalid="ignore"):
@@ -171,7 +171,7 @@ class Problem:
     def _live(self, x: Floats, weights: Any, logs: Any) -> Mask | None:
         """The points at which the integrand counts; `None` for all."""
         live = None
-        if weights is not None and not np.all(weights):
+        if weights is not None and np.count_nonzero(weights != 0) < np.size(weights):
             live = np.broadcast_to(weights != 0, x.shape[1:]).copy()
         if logs is not None and np.min(logs) == -np.inf:
             live = np.broadcast_to(logs > -np.inf, x.shape[1:]) & (True if live is None else live)

@@ -38,8 +38,8 @@ def tail_notices(
             return otherwise
         return (
             f"The largest values lie near {show_point(peak_at[row], 3)}; try importance sampling "
-            "there, sampler=ulam.Importance(proposal), with a proposal whose tails are at least "
-            "as heavy as the integrand's"
+            "there, sampler=ulam.Importance(proposal), with tails at least as heavy as the "
+            'integrand\'s, or sampler="auto" with a larger n'
         )
 
     notices = []

@@ -1,5 +1,6 @@
 """One replicate of an integral: stream to sampler to integrand to tally."""
 
+import math
 import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -104,25 +105,25 @@ class _Collector:
         rows, m = terms.rows, x.shape[1]
         if not self.seen:
             self._first_look(batch, terms)
-        same_units = terms.exponent is self.exponent or np.all(terms.exponent == self.exponent)
-        if self.filled and (self.filled + m > self.buffer.shape[1] or not same_units):
+        exponent = terms.exponent
+        same = exponent == self.exponent
+        if self.filled and (
+            self.filled + m > self.buffer.shape[1] or not (same is True or np.all(same))
+        ):
             self.flush()
         if m > self.buffer.shape[1]:
             self.buffer = np.empty((len(rows), m))
-        self.exponent = terms.exponent
+        self.exponent = exponent
         self.buffer[:, self.filled : self.filled + m] = rows
         self.filled += m
         self._note_largest(terms, x)
         weight = 1.0 if batch.weights is None else batch.weights
-        if batch.log_weights is not None or np.ndim(weight) or outcome.weight not in (None, weight):
-            weight = np.nan
-        outcome.weight = float(weight)
-        if batch.chains != (outcome.lanes and outcome.lanes.chains):
-            if self.seen or batch.chains is None:
-                raise PluginError(f"{self.stage.sampler!r} changed its number of chains midway")
-            outcome.lanes = Lanes.empty(len(rows), batch.chains, self.n // batch.chains)
-        if outcome.lanes is not None:
-            outcome.lanes.add(rows, terms.exponent, self.seen // outcome.lanes.chains)
+        is_one_number = batch.log_weights is None and isinstance(weight, float)
+        outcome.weight = (
+            float(weight) if is_one_number and outcome.weight in (None, weight) else math.nan
+        )
+        if batch.chains is not None or outcome.lanes is not None:
+            self._follow_chains(batch.chains, terms)
         self.seen += m
 
     def flush(self) -> None:
@@ -134,33 +135,44 @@ class _Collector:
             linked=self.problem.linked,
             earlier=outcome.tally,
         )
-        with np.errstate(divide="ignore"):
-            peak = np.log2(self.largest) + self.exponent
-        higher = peak > outcome.peak
+        peak = np.log2(np.maximum(self.largest, 5e-324)) + self.exponent
+        higher = (peak > outcome.peak) & (self.largest > 0)
         outcome.peak[higher], outcome.peak_at[higher] = peak[higher], self.largest_at[higher]
         self.largest[:] = self.filled = 0
 
+    def _follow_chains(self, chains: int | None, terms: Terms) -> None:
+        outcome = self.outcome
+        if not self.seen and chains is not None:
+            outcome.lanes = Lanes.empty(len(terms.rows), chains, self.n // chains)
+        if outcome.lanes is None or outcome.lanes.chains != chains:
+            raise PluginError(f"{self.stage.sampler!r} changed its number of chains midway")
+        outcome.lanes.add(terms.rows, terms.exponent, self.seen // outcome.lanes.chains)
+
     def _note_largest(self, terms: Terms, x: Floats) -> None:
         sizes = np.abs(terms.rows)
-        tops = sizes.max(axis=1)
+        columns = sizes.argmax(axis=1)
         # NaN fails the comparison, so this one test also finds every value that is not finite.
-        if (tops <= self.largest).all():
+        if len(sizes) == 1 and sizes[0, columns[0]] <= self.largest[0]:
             return
+        tops = sizes[np.arange(len(sizes)), columns]
         if not np.isfinite(tops).all():
             self.problem.explain(terms, x)
         higher = tops > self.largest
-        self.largest[higher] = tops[higher]
-        self.largest_at[higher] = x[:, sizes.argmax(axis=1)[higher]].T
+        self.largest[higher], self.largest_at[higher] = tops[higher], x[:, columns[higher]].T
 
     def _first_look(self, batch: Batch, terms: Terms) -> None:
         x = batch.points
         self.outcome.signature = zlib.crc32(x[:8, :64].tobytes())
         if self.look_for_jumps and batch.chains is None and np.isfinite(terms.rows).all():
             some = slice(0, None, 1) if x.shape[1] <= _JUMP_POINTS else _spread(x.shape[1])
-            values = terms.values[:, some]
-            sizes = jump_size(x[0, some], values, terms.rows[: len(values), some])
+            problem, values = self.problem, terms.values[:, some]
+            values = np.exp(values - values.max(initial=-1e300)) if problem.log else values
+            values = np.concatenate([values, np.ones((int(problem.ratio), values.shape[1]))])
+            if not problem.target.normalized:
+                logs = problem.target.logpdf(x[:, some])
+                values = values * np.exp(logs - logs.max(initial=-1e300))
             with np.errstate(divide="ignore"):
-                self.outcome.jumps[: len(values)] = np.log2(sizes)
+                self.outcome.jumps = np.log2(jump_size(x[0, some], values, terms.rows[:, some]))
             self.outcome.jumps += terms.exponent
 
 

@@ -21,8 +21,6 @@ class CubeSampler(Sampler):
     """Spreads points over the unit cube more evenly than chance, and lets the target map them."""
 
     independent = False
-    # Enough for a steady error bar. A sampler that gains from long replicates takes fewer.
-    default_replicates = 32
 
     @abstractmethod
     def unit_points(self, target: Target, n: int, stream: Stream) -> Iterator[Floats]:
@@ -33,6 +31,3 @@ class CubeSampler(Sampler):
 
     def refusal(self, target: Target) -> str | None:
         return needs_unit_map(target)
-
-    def layout(self, n: int, replicates: int | None) -> list[int]:
-        return super().layout(n, replicates or max(min(n // 2, self.default_replicates), 2))

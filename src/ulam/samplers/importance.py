@@ -9,7 +9,7 @@ from ulam.core.sampler import Pilot, Sampler
 from ulam.core.stream import Stream
 from ulam.core.targets import Target
 from ulam.samplers import proposals
-from ulam.samplers.inverted import RESOLUTION, InvertedDensity
+from ulam.samplers.inverted import InvertedDensity
 
 
 class Importance(Sampler):
@@ -52,5 +52,6 @@ class Importance(Sampler):
         return ready
 
     def review(self, counts: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
-        is_table = isinstance(self._source, InvertedDensity)
-        return {"resolution": RESOLUTION} if is_table else {}, self._warnings
+        source = self._source
+        figures = {"resolution": source.resolution} if isinstance(source, InvertedDensity) else {}
+        return figures, self._warnings

@@ -14,7 +14,7 @@ from ulam.core.stream import Stream
 from ulam.core.targets import Density, Target
 from ulam.core.targets.base import spread_points
 from ulam.samplers.cube import needs_unit_map
-from ulam.samplers.inverted import RESOLUTION, InvertedDensity
+from ulam.samplers.inverted import InvertedDensity
 
 
 class Inversion(Sampler):
@@ -60,7 +60,7 @@ class Inversion(Sampler):
 
     def review(self, counts: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
         slow = [] if self._inverse is None else self._inverse.notices()
-        figures = {} if self._inverted is None else {"resolution": RESOLUTION}
+        figures = {} if self._inverted is None else {"resolution": self._inverted.resolution}
         return figures, {notice.code: notice.message for notice in slow}
 
 
@@ -73,14 +73,17 @@ def _require_match(inverse: BatchFunction, target: Target) -> None:
             f"the inverse CDF must give points of {target}, but for u = {u[0, :3].round(3)}, … "
             f"it gave {x[0, :3]}, …; check its formula"
         )
-    if target.dim > 1:
+    if target.dim > 50 or target.on_surface:
         return
-    step = 1e-6
-    slopes = np.abs(inverse(u + step) - inverse(u - step))[0] / (2 * step)
+    steps = 1e-6 * np.eye(target.dim)[:, :, None]
+    jacobians = np.array([inverse(u + step) - inverse(u - step) for step in steps]).T / 2e-6
+    signs, log_volumes = np.linalg.slogdet(jacobians)
     logs: Floats
-    if np.median(slopes) > 0:
+    if np.count_nonzero(signs) > len(signs) / 2:
         # dx/du times the density is the same everywhere.
-        logs = np.log(np.maximum(slopes, 1e-300)) + target.logpdf(x)
+        logs = np.maximum(log_volumes, -1e300) + target.logpdf(x)
+    elif target.dim > 1:
+        return
     else:
         # Each value's share of the unit interval is its probability.
         values, times = np.unique(inverse((np.arange(8192)[None] + 0.5) / 8192), return_counts=True)

@@ -8,10 +8,9 @@ import numpy as np
 from ulam.core.arrays import Floats
 from ulam.core.batch import Batch
 from ulam.core.targets import Density, Target
+from ulam.core.targets.base import EPSILON
 from ulam.core.targets.inverse import InversionFailedError, NumericalInverse
 
-# The relative error that the tables and their masses may leave in an answer.
-RESOLUTION = 1e-9
 _NEGLIGIBLE = 1e-14
 # A dip to this share of the heights on both sides parts two modes.
 _VALLEY = np.log(1e-3)
@@ -22,6 +21,8 @@ class InvertedDensity(Target):
 
     dim = 1
     normalized = True
+    # The relative error that the tables and their masses may leave in an answer.
+    resolution = 0.0
 
     def __init__(self, density: Density) -> None:
         self._density, self.scalar = density, density.scalar
@@ -31,7 +32,12 @@ class InvertedDensity(Target):
         for first, last in _modes(scan.logs, scan.masses):
             domain = self._edge(first, -1), self._edge(last, +1)
             center = scan.grid[first + scan.logs[first : last + 1].argmax()]
-            table = NumericalInverse(self._log_density, domain, center)
+            # Rounding, of x or of the logarithm, limits what a table can resolve.
+            width = np.ptp(scan.grid[first : last + 1]) / 20
+            noise = EPSILON * (abs(center) / width + np.abs(scan.logs[first : last + 1].max()))
+            resolution = float(np.clip(100 * noise, 1e-10, 1e-5))
+            self.resolution = max(self.resolution, 10 * resolution)
+            table = NumericalInverse(self._log_density, domain, center, resolution)
             self._tables.append(table)
             log_masses.append(self._log_mass(table))
         self.log_mass = float(np.logaddexp.reduce(log_masses))
@@ -65,7 +71,7 @@ class InvertedDensity(Target):
         return value if value < np.inf else -np.inf
 
     def _edge(self, index: int, side: int) -> float:
-        """Where a mode ends: at a bound, at a point of the scan, or where the density drops to 0."""
+        """Where a mode ends: at a bound, a point of the scan, or where the density drops to 0."""
         scan = self._density._scanned()
         inside = float(scan.grid[index])
         if not 0 <= index + side < len(scan.grid):

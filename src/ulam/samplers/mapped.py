@@ -33,12 +33,18 @@ class Mapped(Sampler):
 
     def review(self, counts: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
         chart, warnings = self.chart, {}
+        if chart.unreachable > 0.01:
+            warnings["heavy_tail"] = (
+                "the integrand grows so fast towards an edge that the part beyond the reach of "
+                "floats is not negligible, and the integral may not exist. If it does, take the "
+                "singularity out by a substitution, or use sampler=ulam.Importance(proposal)"
+            )
         if chart.unvisited > 0.01:
             warnings["low_ess"] = (
                 f"adaptation met values worth about {chart.unvisited:.2g} times the answer where "
                 "the adapted points hardly go. Raise n, or split the region around its peaks"
             )
-        return {"resolution": chart.resolution + chart.unvisited}, warnings
+        return {"resolution": min(chart.unreachable + chart.unvisited, 1.0)}, warnings
 
 
 class MappedSobol(Mapped, Sobol):

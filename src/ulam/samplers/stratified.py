@@ -14,8 +14,6 @@ from ulam.samplers.cube import BELOW_ONE, CubeSampler
 class Stratified(CubeSampler):
     """One random point in each cell of the finest grid that the budget fills."""
 
-    default_replicates = 16
-
     def unit_points(self, target: Target, n: int, stream: Stream) -> Iterator[Floats]:
         # What the finest grid leaves over fills coarser ones, each unbiased by itself.
         while n:

@@ -16,6 +16,8 @@ from ulam.stats.tally import Tally
 # When this many values carry the variance, it is known well whatever the shape of the tail.
 _AMPLE_CARRIERS = 400
 _HEAVY = 0.43
+# A largest value of up to this many times the mean is a modest bump.
+_MODEST = 20
 
 
 @dataclass(frozen=True)
@@ -27,27 +29,51 @@ class Symptoms:
     low_ess: Mask
 
     @classmethod
-    def of(cls, tally: Tally) -> "Symptoms":
+    def of(cls, tally: Tally, *, reweighted: bool = False) -> "Symptoms":
+        """Args: reweighted: the values carry unequal weights.
+
+        Good weights make the values nearly equal, and then any modest bump looks like a tail.
+        """
         moments, carriers, ess = tally.moments, tally.carriers, tally.ess
         rows, n = len(carriers), moments.count
         varies = moments.most - moments.least > 1e-12 * np.abs(moments.mean)
+        # A tail that runs towards 0, has all but arrived and never crossed, ends there.
+        rising = moments.m3 > 0
+        end = np.where(rising, moments.most, moments.least)
+        open_ended = varies & ~(
+            (np.where(rising, -moments.mean, moments.mean) > 2 * np.abs(end))
+            & (end * moments.mean >= 0)
+        )
+        if reweighted:
+            open_ended &= np.abs(end) > _MODEST * tally.mass / n
         index, heavy = np.full(rows, np.nan), np.zeros(rows, dtype=bool)
-        for row in np.flatnonzero(varies & (carriers < min(_AMPLE_CARRIERS, n / 10))):
-            side = row if moments.m3[row] > 0 else rows + row
+        for row in np.flatnonzero(open_ended & (carriers < min(_AMPLE_CARRIERS, n / 10))):
+            side = row if rising[row] else rows + row
             top = np.sort(tally.tails[side])[-tail_length(n, rows) :]
             index[row] = pareto_shape(top)
-            if index[row] > _HEAVY:
+            if index[row] > _HEAVY and not _is_capped(
+                top, moments.mean[row] * (1 if rising[row] else -1)
+            ):
                 # A peak that is bounded looks heavy from below and flattens at its very top.
                 summit = top[-max(2 * FEWEST, len(top) // 8) :]
                 doubt = 2.5 * (1 + _HEAVY) / math.sqrt(len(summit))
                 heavy[row] = not pareto_shape(summit) < 0.5 - doubt
         # Equal hits are a plain count, whose interval holds down to a handful.
         counted = carriers > 0.9 * ess
-        few = (ess < 4.5) | (~counted & (ess < 30)) | (~counted & (carriers < 3) & (n > 100))
+        few = (
+            (ess < 4.5)
+            | (~counted & (ess < 30))
+            | (~counted & open_ended & (carriers < 3) & (n > 100))
+        )
         return cls(index, heavy, varies & few & (ess < n / 2))
 
 
+def _is_capped(top: Floats, mean: float) -> bool:
+    """The very largest values are close together: under 1% likely if the variance is infinite."""
+    return bool(top[-8] - mean > 0.7 * (top[-1] - mean))
+
+
 def chi_square_score(ratio: Floats, dof: int) -> Floats:
-    """A ratio of variances with `dof` degrees of freedom as a normal score (Wilson and Hilferty)."""
+    """A ratio of variances as a normal score, by Wilson and Hilferty's approximation."""
     spread = 2 / (9 * dof)
     return np.asarray((np.cbrt(ratio) - 1 + spread) / math.sqrt(spread))

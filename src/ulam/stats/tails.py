@@ -27,16 +27,26 @@ def extremes(values: Floats, keep: int, known: Floats | None = None) -> Floats:
     Args:
         known: such a result for earlier values, which is merged in.
     """
-    if known is None or known.shape[1] < keep or len(values) > 2:
+    rows, m = values.shape
+    if rows > 4 or m < 8 * keep + 256:
         top = largest(np.concatenate([values, -values]), keep)
         return top if known is None else largest(np.concatenate([known, top], axis=1), keep)
-    # Once the lists are full few values can enter, and finding those beats a partition.
-    merged, rows = known.copy(), len(values)
-    for side, bar in enumerate(known.min(axis=1)):
+    # Finding the few values above a bar is much cheaper than a partition of all.
+    if known is not None and known.shape[1] == keep:
+        bars = known.min(axis=1)
+    else:
+        sample = np.sort(values[:, ::17], axis=1)
+        bars = np.concatenate([sample[:, -(keep // 13) - 8], -sample[:, keep // 13 + 7]])
+    merged = np.empty((2 * rows, keep))
+    for side, bar in enumerate(bars):
         row = values[side % rows]
-        entrants = row[row > bar] if side < rows else -row[row < -bar]
-        if len(entrants):
-            merged[side] = largest(np.concatenate([known[side], entrants])[None], keep)[0]
+        top = row[row > bar] if side < rows else -row[row < -bar]
+        if known is not None:
+            top = np.concatenate([known[side], top])
+        if np.count_nonzero(top >= bar) < keep:
+            signed = row if side < rows else -row
+            top = np.concatenate([top, largest(signed[signed <= bar][None], keep)[0]])
+        merged[side] = largest(top[None], keep)[0]
     return merged
 
 

@@ -176,9 +176,9 @@ def _read_pair(pair: Any, axis: int) -> tuple[Limit, Limit]:
     if not isinstance(pair, list | tuple | np.ndarray) or len(pair) != 2:
         raise UlamValueError(f"bounds must be {_FORMS}; {pair!r} is no pair")
     start, end = (_read_limit(limit, axis) for limit in pair)
-    if isinstance(start, float) and isinstance(end, float):
-        if math.isfinite(start) and math.isfinite(end) and math.isinf(end - start):
-            raise UlamValueError(f"the bounds {pair!r} are too far apart for a float; use np.inf")
+    finite = [limit for limit in (start, end) if isinstance(limit, float) and math.isfinite(limit)]
+    if len(finite) == 2 and math.isinf(finite[1] - finite[0]):
+        raise UlamValueError(f"the bounds {pair!r} are too far apart for a float; use np.inf")
     return start, end
 
 

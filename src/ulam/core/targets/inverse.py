@@ -12,6 +12,7 @@ from ulam.core.errors import UnsupportedError
 
 # Where a distribution's own ppf takes over from the table.
 _TAIL = 1e-4
+_MOST_CALLS = 100_000
 
 
 class InversionFailedError(UnsupportedError):
@@ -24,8 +25,16 @@ class _ScalarDensity:
 
     log_density: Callable[[Any], Any]
     peak: float
+    calls: int = 0
+
+    def __getstate__(self) -> dict[str, Any]:
+        # SciPy builds its table again when it is unpickled.
+        return vars(self) | {"calls": 0}
 
     def pdf(self, x: float) -> float:
+        self.calls += 1
+        if self.calls > _MOST_CALLS:
+            raise InversionFailedError("the density is too rough to be inverted numerically")
         return float(np.exp(min(np.ravel(self.log_density(x))[0] - self.peak, 700.0)))
 
 

@@ -113,7 +113,7 @@ class Marginal:
 
     def _worth_a_table(self) -> float:
         owner = getattr(getattr(type(self._family), "_ppf", None), "__qualname__", "")
-        if owner.startswith("rv_generic") or owner.startswith("rv_continuous"):
+        if owner.startswith(("rv_generic", "rv_continuous")):
             return _WORTH_A_TABLE_WHEN_SEARCHED
         return _WORTH_A_TABLE if self._name in _ITERATED else np.inf
 

@@ -9,7 +9,7 @@ from ulam.core.arrays import Floats, Ints
 
 BINS = 256
 # Coordinates mapped at a time, so that the temporaries stay in the cache.
-_GROUP = 1 << 14
+_GROUP = 1 << 13
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,61 +41,65 @@ class AxisMap:
         if not len(self.axes):
             return y, None
         u = np.empty_like(y) if len(self.axes) == len(y) else y.copy()
-        jacobian = np.ones(y.shape[1])
-        step = max(_GROUP // y.shape[1], 1)
+        step, jacobian = max(_GROUP // y.shape[1], 1), None
         for first in range(0, len(self.axes), step):
             rows = slice(first, first + step)
-            axes = rows if len(self.axes) == len(y) else self.axes[rows]
-            u[axes], slopes = self._map_rows(y[axes], rows)
-            for slope in slopes:
-                jacobian *= slope
+            if len(self.axes) == len(y):
+                slopes = self._map_rows(y[rows], rows, u[rows])
+            else:
+                mapped = y[self.axes[rows]]
+                slopes = self._map_rows(mapped, rows, mapped)
+                u[self.axes[rows]] = mapped
+            product = slopes[0] if len(slopes) == 1 else slopes.prod(axis=0)
+            jacobian = product if jacobian is None else np.multiply(jacobian, product, out=jacobian)
+        if u.flat[u.argmax()] >= 1:
+            np.minimum(u, 1 - 2.0**-53, out=u)
         return u, jacobian
 
-    def _map_rows(self, y: Floats, rows: slice) -> tuple[Floats, Floats]:
-        starts, lefts, bends, offsets = self._tables
-        t = y * BINS
-        whole = np.floor(t)
-        t -= whole
-        whole += offsets[rows]
-        bins = whole.astype(np.intp)
-        # Take's default mode checks every index, and these are in range.
-        bend = bends.take(bins, mode="wrap")
-        bend *= t
-        u = lefts.take(bins, mode="wrap")
-        u += bend
-        slope = np.add(u, bend, out=bend)
-        u *= t
-        u *= 1 / BINS
-        u += starts.take(bins, mode="wrap")
-        if self._has_powers:
-            self._follow_power_laws(y, rows, u, slope)
-        return np.minimum(u, 1 - 2.0**-53, out=u), slope
+    def _map_rows(self, y: Floats, rows: slice, out: Floats) -> Floats:
+        """Write the mapped coordinates to `out`, which may be `y`, and return the slopes."""
+        constant, linear, square = self._polynomials[:, rows].reshape(3, -1)
+        bins = (y * BINS).astype(np.intp)
+        outer = self._outer_bins(y, bins, rows) if self._has_powers else None
+        if len(y) > 1:
+            bins += np.arange(0, len(constant), BINS)[:, None]
+        # Clipping is the cheapest of take's modes, and nothing is out of range.
+        slopes = square.take(bins, mode="clip")
+        slopes *= y
+        inner = linear.take(bins, mode="clip")
+        inner += slopes
+        slopes += inner
+        inner *= y
+        np.add(inner, constant.take(bins, mode="clip"), out=out)
+        if outer is not None:
+            out[outer[0]], slopes[outer[0]] = outer[1:]
+        return np.asarray(slopes)
 
-    def _follow_power_laws(self, y: Floats, rows: slice, u: Floats, slope: Floats) -> None:
-        for end in (0, 1):
-            row, column = np.nonzero(y > 1 - 1 / BINS if end else y < 1 / BINS)
-            axis = self.axes[rows][row]
-            powered = self.powers[end, axis] > 1
-            row, column, axis = row[powered], column[powered], axis[powered]
-            t = (1 - y[row, column] if end else y[row, column]) * BINS
-            power, width = self.powers[end, axis], self._outer_widths[end, rows][row]
-            depth = np.maximum(width * t**power, self.margins[end, axis])
-            u[row, column] = 1 - depth if end else depth
-            slope[row, column] = BINS * width * power * t ** (power - 1)
+    def _outer_bins(
+        self, y: Floats, bins: Ints, rows: slice
+    ) -> tuple[tuple[Ints, Ints], Floats, Floats]:
+        """The entries that fall under a power law, where it puts them, and its slope there."""
+        row, column = np.divmod(np.flatnonzero((bins == 0) | (bins == BINS - 1)), y.shape[1])
+        end, axis = np.sign(bins[row, column]), self.axes[rows][row]
+        row, column, end, axis = (
+            each[self.powers[end, axis] > 1] for each in (row, column, end, axis)
+        )
+        t = np.abs(end - y[row, column]) * BINS
+        power, width = self.powers[end, axis], self._outer_widths[:, rows][end, row]
+        depth = np.maximum(width * t**power, self.margins[end, axis])
+        return (row, column), np.abs(end - depth), BINS * width * power * t ** (power - 1)
 
     def log_jacobian_at(self, u: Floats) -> Floats:
         """The logarithm of the Jacobian at points given after the map."""
         if not len(self.axes):
             return np.zeros(u.shape[1])
-        starts, lefts, bends, offsets = self._tables
-        u = u[self.axes]
-        edges = starts.reshape(-1, BINS)
-        found = [np.searchsorted(row, at, side="right") for row, at in zip(edges, u, strict=True)]
+        starts, lefts, bends = self._pieces
+        u, rows = u[self.axes], np.arange(len(self.axes))[:, None]
+        found = [np.searchsorted(row, at, side="right") for row, at in zip(starts, u, strict=True)]
         bins = np.array(found) - 1
-        flat = bins + offsets.astype(np.intp)
-        squares = lefts[flat] ** 2 + 4 * BINS * bends[flat] * (u - starts[flat])
+        squares = lefts[rows, bins] ** 2 + 4 * bends[rows, bins] * (u - starts[rows, bins])
         slopes = np.sqrt(np.maximum(squares, 1e-300))
-        for end, outer in ((0, 0), (1, BINS - 1)):
+        for end, outer in ((0, 0), (1, BINS - 1)) if self._has_powers else ():
             power, width = self.powers[end, self.axes, None], self._outer_widths[end, :, None]
             depth = np.clip((1 - u if end else u) / width, 1e-300, 1)
             law = BINS * width * power * depth ** (1 - 1 / power)
@@ -111,7 +115,8 @@ class AxisMap:
         grid, middles = np.linspace(0, 1, BINS + 1), (np.arange(BINS) + 0.5) / BINS
         y = np.full((len(current.axes), BINS), middles)
         y[rows] = [np.interp(middles, row, grid) for row in cumulative]
-        edges = current._map_rows(y, slice(None))[0][rows]
+        current._map_rows(y, slice(None), y)
+        edges = y[rows]
         widths = np.maximum(np.diff(edges, axis=1, prepend=0, append=1), 1e-18 * edges.min())
         widths[:, [0, -1]] *= 2
         slopes = current.slopes.copy()
@@ -124,24 +129,31 @@ class AxisMap:
 
     def covering(self, axes: Ints) -> "AxisMap":
         """The same map, with tables for these axes too."""
+        if np.array_equal(axes, self.axes):
+            return self
         union = np.union1d(self.axes, axes).astype(np.intp)
         slopes = np.full((len(union), BINS + 1), 1 / BINS)
         slopes[np.searchsorted(union, self.axes)] = self.slopes
         return replace(self, axes=union, slopes=slopes)
 
     @cached_property
-    def _tables(self) -> tuple[Floats, Floats, Floats, Floats]:
+    def _pieces(self) -> tuple[Floats, Floats, Floats]:
+        """In each bin `u = start + left * t + bend * t**2`, with `t` from the bin's edge."""
         left, right = self.slopes[:, :-1], self.slopes[:, 1:]
         ends = np.cumsum((left + right) / 2, axis=1)
         total = ends[:, -1:]
         starts = np.concatenate([np.zeros_like(total), ends[:, :-1] / total], axis=1)
-        lefts, bends = left * BINS / total, (right - left) * (BINS / 2) / total
-        offsets = np.arange(len(left), dtype=float)[:, None] * BINS
-        return starts.ravel(), lefts.ravel(), bends.ravel(), offsets
+        return starts, left * BINS / total, (right - left) * (BINS**2 / 2) / total
+
+    @cached_property
+    def _polynomials(self) -> Floats:
+        """The same as coefficients of powers of `y`, which saves finding `t`."""
+        (start, left, bend), edge = self._pieces, np.arange(BINS) / BINS
+        return np.array([start - edge * (left - bend * edge), left - 2 * bend * edge, bend])
 
     @cached_property
     def _outer_widths(self) -> Floats:
-        starts = self._tables[0].reshape(-1, BINS)
+        starts = self._pieces[0]
         return np.array([starts[:, 1], np.maximum(1 - starts[:, -1], 1e-300)])
 
     @cached_property

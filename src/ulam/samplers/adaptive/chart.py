@@ -16,13 +16,13 @@ class Chart:
     """From `y`, where points are spread evenly, to `u`, which the target maps.
 
     Attributes:
-        resolution: the share of the integral that lies too near a face for floats to reach.
+        unreachable: the share of the integral that lies too near a face for floats to reach.
         unvisited: the share that was seen while adapting and that the run is likely to miss.
     """
 
     axes: AxisMap
     frame: Peaks | Rotation | None = None
-    resolution: float = 0.0
+    unreachable: float = 0.0
     unvisited: float = 0.0
 
     def __repr__(self) -> str:

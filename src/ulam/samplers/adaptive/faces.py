@@ -1,6 +1,7 @@
 """Finding the faces of the cube towards which an integrand grows without bound."""
 
-from dataclasses import replace
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,62 +9,95 @@ from ulam.core.arrays import Floats, Ints
 from ulam.core.batch import Batch
 from ulam.core.errors import UlamValueError
 from ulam.core.sampler import Pilot
-from ulam.samplers.adaptive.chart import Chart, onto
+from ulam.core.targets import Target
+from ulam.samplers.adaptive.axes import AxisMap
+from ulam.samplers.adaptive.chart import onto
 from ulam.samplers.adaptive.trials import Trial
 
-# Plain sampling comes about as near a face as the second of these.
-_DEPTHS = (1e-4, 1e-7)
-# A power law goes much nearer, where a formula may fail: these are tried in turn.
-_MARGINS = (1e-100, 1e-30, 1e-15, 1e-11)
-_MILDEST, _STRONGEST = 0.01, 0.93
+# Plain sampling comes about as near a face as the last of these.
+_DEPTHS = (0.1, 1e-4, 1e-7)
+# No chart goes nearer to a face than this, unless the integrand grows there.
+_USUAL_MARGIN = 1e-12
+# If it does, these are tried in turn, since a formula may fail so near.
+_MARGINS = (1e-100, 1e-30, 1e-15, _USUAL_MARGIN)
+_MILDEST, _STRONGEST = 0.01, 0.95
 
 
-def cost(dim: int) -> int:
-    """The most evaluations that `with_power_laws` makes."""
-    return 2 * dim * (len(_DEPTHS) + len(_MARGINS))
+@dataclass(frozen=True)
+class Faces:
+    """For the lower and the upper face of each axis: shape `(2, dim)`.
+
+    Attributes:
+        orders: the integrand grows like the distance to the power `-order`; 0 if it does not grow.
+        margins: how near the integrand may be evaluated.
+        unreachable: the share of the integral that lies nearer still, over all faces.
+    """
+
+    orders: Floats
+    margins: Floats
+    unreachable: float = 0.0
+
+    @classmethod
+    def unknown(cls, target: Target) -> "Faces":
+        return cls(np.zeros((2, target.dim)), np.maximum(target._unit_margins(), _USUAL_MARGIN))
+
+    @staticmethod
+    def cost(dim: int) -> int:
+        """The most evaluations that `surveyed` makes."""
+        return 2 * dim * (len(_DEPTHS) + 2 * len(_MARGINS))
+
+    @classmethod
+    def surveyed(cls, trial: Trial, pilot: Pilot) -> "Faces":
+        """Walk from a high point of a trial towards each face."""
+        faces, dim = cls.unknown(pilot.target), pilot.target.dim
+        # Not the highest, which may sit on a pole of its own.
+        anchor = trial.u[:, [np.argsort(trial.sizes)[-(np.count_nonzero(trial.sizes) // 8) - 1]]]
+
+        def log_sizes(ends: Ints, axes: Ints, depths: Floats) -> Floats:
+            """Shape `(rows, depths, faces)`."""
+            u = np.repeat(anchor, depths.size, axis=1)
+            u[np.tile(axes, len(depths)), np.arange(depths.size)] = np.abs(ends - depths).ravel()
+            values, exponents = pilot.evaluate(onto(pilot.target, Batch(u)))
+            logs = np.log(np.abs(values[trial.rows])) + exponents[trial.rows, None] * np.log(2)
+            return np.asarray(logs.reshape(-1, *depths.shape))
+
+        if faces.margins.max() > _DEPTHS[-1]:
+            return faces
+        ends, axes = np.divmod(np.arange(2 * dim), dim)
+        with suppress(UlamValueError, ArithmeticError), np.errstate(all="ignore"):
+            depths = np.repeat(np.array(_DEPTHS)[:, None], 2 * dim, axis=1)
+            logs = log_sizes(ends, axes, depths)
+            orders = _orders(logs[:, 1:], depths[1:])
+            grows = orders.max(axis=0) > _MILDEST
+            ends, axes = ends[grows], axes[grows]
+            # Value times distance is the mass within that distance, but for a factor 1/(1 - order).
+            most = (logs + np.log(depths)).max(axis=1)[:, grows]
+            for margin in _MARGINS if len(axes) else ():
+                with suppress(UlamValueError, ArithmeticError):
+                    floors = np.array(pilot.target._unit_margins())[ends, axes]
+                    depths = np.maximum(floors, margin) * np.array([[1e3], [1]])
+                    logs = log_sizes(ends, axes, depths)
+                    beyond = np.exp(logs[:, 1] + np.log(depths[1]) - most)
+                    beyond /= np.maximum(1 - _orders(logs, depths), 1e-3)
+                    faces.orders[ends, axes] = orders.max(axis=0)[grows]
+                    faces.margins[ends, axes] = depths[1]
+                    return replace(
+                        faces, unreachable=float(np.nan_to_num(beyond).max(axis=0).sum())
+                    )
+        return faces
+
+    def absorbed(self, axes: AxisMap) -> AxisMap:
+        """The map with a power law at each growing face, steep enough to leave no pole."""
+        poles = (self.orders > 0) & (self.orders < _STRONGEST)
+        if not poles.any() or (axes.powers > 1).any():
+            return axes
+        # With 2 the terms fall linearly to 0, which is smoothest; less adds less variance.
+        excess = 2 if self.orders.shape[1] <= 2 else 1.4
+        powers = np.where(poles, excess / (1 - self.orders * poles), 1)
+        covering = axes.covering(np.flatnonzero(poles.any(axis=0)))
+        return replace(covering, powers=powers, margins=self.margins)
 
 
-def with_power_laws(chart: Chart, trial: Trial, pilot: Pilot) -> Chart:
-    """The chart with a power law at each face where the integrand grows like a power."""
-    dim = chart.dim
-    # A high point, but not the highest, which may sit on a pole of its own.
-    hits = np.count_nonzero(trial.sizes)
-    anchor = trial.chart.axes(trial.y[:, [np.argsort(trial.sizes)[-(hits // 8) - 1]]])[0]
-    ends, axes = np.divmod(np.arange(2 * dim), dim)
-
-    def log_sizes(ends: Ints, axes: Ints, depths: Floats | float) -> Floats:
-        v = np.repeat(anchor, len(axes), axis=1)
-        v[axes, np.arange(len(axes))] = np.where(ends, 1 - depths, depths)
-        u, logs = (v, None) if chart.frame is None else chart.frame(v)
-        values, exponents = pilot.evaluate(onto(pilot.target, Batch(u, log_weights=logs)))
-        with np.errstate(divide="ignore"):
-            return np.log(np.abs(values[trial.rows])) + exponents[trial.rows, None] * np.log(2)
-
-    floors = (
-        np.array(pilot.target._unit_margins()) if chart.frame is None else np.full((2, dim), 1e-15)
-    )
-    if floors.max() > _DEPTHS[1]:
-        return chart
-    try:
-        near, nearer = (log_sizes(ends, axes, depth) for depth in _DEPTHS)
-    except (UlamValueError, ArithmeticError):
-        return chart
-    with np.errstate(invalid="ignore"):
-        growth = np.where(near > -np.inf, nearer - near, 0).max(axis=0)
-    orders = growth / np.log(_DEPTHS[0] / _DEPTHS[1])
-    # A stronger pole is left in plain view, for the diagnostics to report.
-    poles = (orders > _MILDEST) & (orders < _STRONGEST)
-    ends, axes, orders = ends[poles], axes[poles], orders[poles]
-    for margin in _MARGINS if len(axes) else ():
-        depths = np.maximum(floors[ends, axes], margin)
-        try:
-            log_sizes(ends, axes, depths)
-        except (UlamValueError, ArithmeticError):
-            continue
-        powers, margins = np.ones((2, dim)), np.zeros((2, dim))
-        powers[ends, axes], margins[ends, axes] = np.maximum(1.3 / (1 - orders), 1.5), depths
-        # The mass nearer than the margin, from the power that the integrand follows down to there.
-        lost = depths ** (1 - orders)
-        mapped = replace(chart.axes.covering(axes), powers=powers, margins=margins)
-        return replace(chart, axes=mapped, resolution=float(lost.sum()))
-    return chart
+def _orders(logs: Floats, depths: Floats) -> Floats:
+    growth = np.where(logs[:, 0] > -np.inf, logs[:, 1] - logs[:, 0], 0)
+    return np.asarray(growth / np.log(depths[0] / depths[1]))

@@ -9,7 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from ulam.core.arrays import Floats
-from ulam.samplers.adaptive.link import INSIDE, Link
+from ulam.samplers.adaptive.link import Link
+from ulam.samplers.cube import ABOVE_ZERO, BELOW_ONE
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +59,7 @@ class Peaks:
         """Along each peak's principal axes, the longest first."""
         variances, axes = np.linalg.eigh(covariances)
         sizes = np.sqrt(np.maximum(variances, 1e-14 * variances[:, -1:] + 1e-200))
-        # A logistic of scale 0.55 has variance 1. Wider is smoother, but wasteful in many dimensions.
+        # At 0.55 a logistic has variance 1. Wider is smoother, but wasteful in many dimensions.
         matrices = (axes * sizes[:, None])[:, :, ::-1] * (0.6 + 0.4 / means.shape[1])
         return cls(link, means, matrices, shares / shares.sum())
 
@@ -77,7 +78,7 @@ class Peaks:
         starts = np.cumsum(self.shares) - self.shares
         picks = np.searchsorted(starts, v[0], side="right") - 1
         v = v.copy()
-        v[0] = np.clip((v[0] - starts[picks]) / self.shares[picks], 2.0**-54, INSIDE[1])
+        v[0] = np.clip((v[0] - starts[picks]) / self.shares[picks], ABOVE_ZERO, BELOW_ONE)
         s = np.log(v / (1 - v))
         for peak, (mean, matrix) in enumerate(zip(self.means, self.matrices, strict=True)):
             own = np.flatnonzero(picks == peak)
@@ -89,7 +90,7 @@ class Peaks:
         """`v` as the first peak has it, and the logarithm of the forward Jacobian there."""
         s = self.link.from_unit(u)
         z = self._inverses[0] @ (s - self.means[0])
-        v = np.clip(np.exp(-np.logaddexp(0, -z)), *INSIDE)
+        v = np.clip(np.exp(-np.logaddexp(0, -z)), ABOVE_ZERO, BELOW_ONE)
         return v, self.link.to_unit(s)[1] - self._log_density(s)
 
     def log_components(self, s: Floats) -> Floats:

@@ -17,17 +17,16 @@ def effective_size(weights: Floats) -> float:
     return float(weights.sum() ** 2 / (weights @ weights))
 
 
-def tempered(sizes: Floats, wanted: float) -> tuple[Floats, float]:
-    """`sizes ** power` and that power: the highest up to 1 at which `wanted` points carry them."""
+def tempered(sizes: Floats, wanted: float) -> tuple[Floats, bool]:
+    """The highest power of `sizes`, up to 1, that `wanted` points carry; and if they were ample."""
     weights = sizes / sizes.max()
-    wanted, power = min(wanted, 0.6 * np.count_nonzero(weights)), 1.0
+    ample = effective_size(weights) >= wanted
+    wanted = min(wanted, 0.6 * np.count_nonzero(weights))
     while effective_size(weights) < wanted:
         root = np.sqrt(weights)
         halfway = root * np.sqrt(root)
-        if effective_size(halfway) >= wanted:
-            return halfway, 0.75 * power
-        weights, power = root, power / 2
-    return weights, power
+        weights = halfway if effective_size(halfway) >= wanted else root
+    return weights, ample
 
 
 def corrections(y: Floats, weights: Floats) -> tuple[Ints, Floats]:

@@ -81,14 +81,17 @@ def refitted(peaks: Peaks, trial: Trial) -> tuple[Peaks, bool]:
         own = np.flatnonzero((owners == peak) & (trial.sizes > 0))
         if not len(own):
             continue
-        weights, power = tempered(trial.sizes[own], _wanted(trial, count))
+        weights, ample = tempered(trial.sizes[own], _wanted(trial, count))
         mean, covariance = moments(s.take(own, axis=1), weights)
         # A covariance from few points is too flat in some direction; the old one fills it out.
         doubt = min((dim / effective_size(weights)) ** 2, 1) / 8
         old = peaks.matrices[peak]
         fits.append((mean, covariance + doubt * old @ old.T))
         masses.append(trial.sizes[own].sum())
-        settled &= power == 1
+        # A peak with a small share has few points, however well its frame fits.
+        settled &= ample or effective_size(trial.sizes[own]) > 0.3 * np.count_nonzero(
+            owners == peak
+        )
     means, covariances = map(np.array, zip(*fits, strict=True))
     # A peak that is still being climbed may hold more than it has shown.
     shares = (np.array(masses) / sum(masses)) ** 0.7 + 0.01 if settled else np.ones(len(masses))

@@ -6,10 +6,11 @@ import numpy as np
 
 from ulam.core.arrays import Floats
 from ulam.core.sampler import Pilot
-from ulam.samplers.adaptive import faces, modes
+from ulam.samplers.adaptive import modes
 from ulam.samplers.adaptive.axes import AxisMap
 from ulam.samplers.adaptive.chart import Chart
-from ulam.samplers.adaptive.frames import Rotation
+from ulam.samplers.adaptive.faces import Faces
+from ulam.samplers.adaptive.frames import Peaks, Rotation
 from ulam.samplers.adaptive.link import Link
 from ulam.samplers.adaptive.marginals import corrections, effective_size, tempered
 from ulam.samplers.adaptive.trials import Judge, Trial
@@ -37,7 +38,8 @@ class Search:
         self.pilot, self.dim = pilot, pilot.target.dim
         self.judge = Judge(pilot, quasi_random)
         self.plain = Chart(AxisMap.identity(self.dim))
-        self.link = Link.of(pilot.target)
+        self.faces = Faces.unknown(pilot.target)
+        self.link = Link.of(pilot.target, self.faces.margins)
         self.may_frame = quasi_random and not pilot.target.discrete
         self.allowance = min(pilot.n // 4, pilot.n - 16 * (pilot.replicates or 0))
         self.largest = min(max(pilot.n // 128, _SMALLEST), _LARGEST, _MOST_COORDINATES // self.dim)
@@ -47,7 +49,7 @@ class Search:
         self.planned = float(pilot.n)
 
     def run(self) -> Trial | None:
-        """The best trial, its chart marked with what it is known to miss; `None` if too poor to try."""
+        """The best trial, or `None` if the budget allows none."""
         if self.m < _SMALLEST or self.allowance < 4 * self.m:
             return None
         try:
@@ -58,7 +60,11 @@ class Search:
         except _EnoughError:
             pass
         best = self.judge.best(self.planned)
-        best.chart = replace(best.chart, unvisited=self.judge.unvisited(best, self.planned))
+        unreachable = self.faces.unreachable if best.chart.handicap else 0.0
+        if isinstance(best.chart.frame, Peaks):
+            unreachable += best.sizes[self.link.at_margin(best.u)].sum() / best.sizes.sum()
+        unvisited = self.judge.unvisited(best, self.planned)
+        best.chart = replace(best.chart, unreachable=unreachable, unvisited=unvisited)
         return best
 
     def _explore(self) -> None:
@@ -69,6 +75,9 @@ class Search:
             return
         if np.ptp(first.lead) == 0 and np.ptp(first.sizes) == 0:
             raise _EnoughError
+        if self._affords(Faces.cost(self.dim) + 2 * self.m):
+            self.faces = Faces.surveyed(first, self.pilot)
+            self.link = Link.of(self.pilot.target, self.faces.margins)
         may_frame = self.may_frame and self.dim <= _MOST_FRAME_DIMENSIONS
         is_peaked = may_frame and first.efficiency < 0.1
         if self.may_frame and self.link.normal and self.dim > 1:
@@ -98,26 +107,25 @@ class Search:
 
     def _flatten(self, trial: Trial, rounds: int) -> Trial:
         """Refit the axis map until that stops paying."""
-        before, probed = np.inf, False
-        for done in range(rounds):
-            weights, power = _weights(trial)
+        before = np.inf
+        for _ in range(rounds):
+            weights, ample = _weights(trial)
             chart = trial.chart
             axes, densities = corrections(trial.y, weights)
             if len(axes):
                 chart = replace(chart, axes=chart.axes.refined(axes, densities))
-            is_near = power == 1 and (done or not len(axes))
-            if is_near and not probed and self._affords(faces.cost(self.dim)):
-                chart, probed = faces.with_power_laws(chart, trial, self.pilot), True
-            if chart is trial.chart and power == 1:
+            if (absorbed := self.faces.absorbed(chart.axes)) is not chart.axes and not chart.frame:
+                chart = replace(chart, axes=absorbed)
+            if chart is trial.chart and ample:
                 break
             following = self._attempt(chart)
             if not following.rows.any():
                 break
             trial = following
             spread = 1 / trial.efficiency - 1
-            if power == 1 and spread > 0.7 * before:
+            if ample and spread > 0.7 * before:
                 break
-            before = spread if power == 1 else np.inf
+            before = spread if ample else np.inf
         return trial
 
     def _climb(self, trial: Trial) -> None:
@@ -137,7 +145,7 @@ class Search:
             self._flatten(trial, 2)
 
     def _rotate(self, trial: Trial) -> None:
-        """Turn the first axis along the integrand's mean gradient, if that explains enough of it."""
+        """Turn the first axis along the integrand's mean gradient, if that explains enough."""
         values = trial.lead - trial.lead.mean()
         direction = self.link.from_unit(trial.u) @ values / len(values)
         if direction @ direction < (0.15 + 2 * self.dim / self.m) * values.var():
@@ -153,7 +161,7 @@ class Search:
             axes = axes.refined(along, densities) if len(along) else axes
 
 
-def _weights(trial: Trial) -> tuple[Floats, float]:
+def _weights(trial: Trial) -> tuple[Floats, bool]:
     return tempered(trial.sizes, max(0.04 * len(trial.sizes), 24))
 
 
