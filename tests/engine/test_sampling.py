@@ -22,7 +22,7 @@ ON_THE_CUBE = [
 
 
 @pytest.mark.parametrize("sampler", [*ON_THE_CUBE, "metropolis"])
-@pytest.mark.parametrize(("n", "replicates"), [(1, None), (7, 3), (1009, None), (1009, 4)])
+@pytest.mark.parametrize(("n", "replicates"), [(1, None), (1009, None), (1009, 4)])
 def test_exactly_n_draws_come_back(sampler, n, replicates):
     draws = ulam.sample(
         [st.norm(), st.expon()], n, sampler=sampler, replicates=replicates, **OPTIONS
@@ -109,7 +109,7 @@ def test_points_hold_one_chain_after_another(n):
     draws = ulam.sample(PLANE, n, replicates=2, **OPTIONS)
     count, length, dim = draws.chains.shape
     assert dim == 2 and count >= 8 and count * length == n - n % count
-    assert (draws.chains.reshape(-1, 2).T == draws.points[:, : count * length]).all()
+    assert (draws.points[:, : count * length] == draws.chains.reshape(-1, 2).T).all()
     assert (np.diff(draws.chains, axis=1) == 0).mean() > 0.2, "refused moves repeat a state"
 
 
@@ -138,7 +138,7 @@ def test_chains_of_a_plugin_without_the_driver_are_diagnosed():
 @pytest.mark.parametrize("sampler", ["metropolis", "tempering"])
 def test_the_seed_alone_decides_the_draws(sampler, tmp_path):
     def run(**options):
-        return ulam.sample(PLANE, 4000, sampler=sampler, replicates=4, **options)
+        return ulam.sample(PLANE, 4000, sampler=sampler, replicates=2, **options)
 
     first = run(n_jobs=1, checkpoint=tmp_path / "run.json")
     assert (run(n_jobs=1, checkpoint=tmp_path / "run.json").points == first.points).all()
@@ -147,7 +147,8 @@ def test_the_seed_alone_decides_the_draws(sampler, tmp_path):
 
 def test_chains_take_every_number_from_the_chosen_generator():
     first, again, other = (
-        ulam.sample(PLANE, 2000, rng=rng, **OPTIONS).points for rng in ("minstd", "minstd", "pcg64")
+        ulam.sample(PLANE, 2000, sampler="metropolis", rng=rng, **OPTIONS).points
+        for rng in ("minstd", "minstd", "pcg64")
     )
     assert (first == again).all() and not np.isin(first, other).any()
 

@@ -62,7 +62,7 @@ def test_stuck_chains_have_no_effective_samples():
 def test_running_sums_see_chains_that_differ_in_place_in_width_or_in_time():
     draws = autoregressive(0.5)
     assert streamed(draws).rhat[0] < 1.01
-    assert streamed(draws + [[0], [0], [0], [1.5]]).rhat[0] > 1.1
+    assert streamed(draws + np.array([[0], [0], [0], [1.5]])).rhat[0] > 1.1
     assert streamed(draws * [[0.3], [1], [1], [2]]).rhat[0] > 1.1
     assert streamed(draws + np.linspace(-1, 1, 1001)).rhat[0] > 1.1
 

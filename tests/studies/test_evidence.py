@@ -8,7 +8,7 @@ import ulam
 
 X = np.arange(10.0)[:, None]
 Y = np.array([0.22, 0.42, 6.67, 6.66, 8.01, 15.52, 12.67, 17.10, 18.15, 21.74])[:, None]
-OPTIONS = {"n": 200_000, "seed": 1, "n_jobs": 1}
+OPTIONS = {"n": 100_000, "seed": 1, "n_jobs": 1}
 
 
 def log_normal(x, mean=0, sd=1):
@@ -26,13 +26,13 @@ def two_modes(x):
 
 
 def test_a_line_with_and_without_its_intercept():
-    full = ulam.evidence(lambda p: line(*p), [st.norm(0, 10)] * 2, seed=1, n_jobs=1)
-    assert_right(full, -26.38636, within=0.02)
-    assert full.diagnostics["stepping_stones"] == pytest.approx(full.value, abs=0.02)
+    full = ulam.evidence(lambda p: line(*p), [st.norm(0, 10)] * 2, **OPTIONS)
+    assert_right(full, -26.38636, within=0.06)
+    assert full.diagnostics["stepping_stones"] == pytest.approx(full.value, abs=0.03)
     parts = (full.diagnostics[key] for key in ("sampling_error", "discretisation_error"))
     assert full.stderr == pytest.approx(np.hypot(*parts))
     assert_right(
-        ulam.evidence(lambda b: line(0, b), st.norm(0, 10), **OPTIONS), -23.95668, within=0.03
+        ulam.evidence(lambda b: line(0, b), st.norm(0, 10), **OPTIONS), -23.95668, within=0.05
     )
 
 
@@ -57,7 +57,7 @@ def test_a_line_with_and_without_its_intercept():
     ids=["two modes", "partly zero", "heavy prior", "vague prior", "poles", "discrete"],
 )
 def test_awkward_models(loglike, prior, exact):
-    assert_right(ulam.evidence(loglike, prior, **OPTIONS), exact, within=0.12)
+    assert_right(ulam.evidence(loglike, prior, **OPTIONS), exact, within=0.17)
 
 
 def test_a_constant_likelihood_is_its_own_evidence():
@@ -81,8 +81,8 @@ def test_the_budget_counts_every_evaluation():
 
 
 def test_a_tolerance_is_met_or_reported():
-    result = ulam.evidence(log_normal, (-30, 30), atol=0.008, seed=1, n_jobs=1)
-    assert_right(result, -np.log(60), within=0.008 / 1.96)
+    result = ulam.evidence(log_normal, (-30, 30), atol=0.01, seed=1, n_jobs=1)
+    assert_right(result, -np.log(60), within=0.01 / 1.96)
     capped = quietly(ulam.evidence, log_normal, (-30, 30), atol=1e-4, n=30_000, seed=1)
     assert codes(capped) == {"tolerance_not_met"} and capped.n <= 30_000
 

@@ -90,6 +90,14 @@ def test_a_badly_scaled_nonlinear_model_agrees_with_least_squares():
     assert_posterior(ulam.fit(decay, t, y, sigma=20, start=[1e3, 1e-7, 0], **OPTIONS), best, cov)
 
 
+def test_the_width_of_a_peak_keeps_the_sign_of_its_start():
+    def peak(x, height, width):
+        return height * np.exp(-((x - 5) ** 2) / (2 * width**2))
+
+    width = ulam.fit(peak, X, peak(X, 5, 1), sigma=0.2, start=[1, 2], **OPTIONS).points[1]
+    assert width.min() > 0 and width.mean() == pytest.approx(1, abs=0.01)
+
+
 def test_several_predictors_star_parameters_and_another_sampler():
     def plane(x, *c):
         return c[0] * x[0] + c[1] * x[1]
@@ -104,7 +112,8 @@ def test_a_model_that_does_not_broadcast_is_never_misread():
         return np.sum([a, b]) - b + b * x
 
     for model in (summed, lambda x, a, b: a + math.copysign(b, b) * x):
-        draws = quietly(ulam.fit, model, X, Y, sigma=1.5, n=4000, seed=1, n_jobs=1)
+        sampler = ulam.Metropolis(warmup=150, thin=1)
+        draws = quietly(ulam.fit, model, X, Y, sigma=1.5, n=4000, sampler=sampler, seed=1)
         assert codes(draws) == {"slow_integrand"}
         assert draws.points.mean(axis=1) == pytest.approx([-0.07, 2.397], abs=0.1)
 

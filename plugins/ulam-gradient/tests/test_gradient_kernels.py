@@ -49,9 +49,10 @@ def test_an_edge_that_is_no_bound_is_respected():
     assert_right(result, np.sqrt(2 / np.pi), 0.015)
 
 
-@pytest.mark.parametrize("name", ["mala", "hmc"])
-def test_the_conformance_kit_passes(name):
-    report = check_sampler(name, [(np.square, Density(lambda x: -(x**2) / 2), 1)])
+@pytest.mark.parametrize("kernel", [MALA, HMC])
+def test_the_conformance_kit_passes(kernel):
+    sampler = kernel(np.negative, chains=48, warmup=60, thin=1)
+    report = check_sampler(sampler, [(np.square, Density(lambda x: -(x**2) / 2), 1)])
     assert report.passed, str(report)
 
 

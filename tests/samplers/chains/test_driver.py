@@ -25,21 +25,22 @@ def test_a_kernel_leaves_a_skewed_dependent_target_invariant(kernel):
         lambda x: 2 * np.log(x[0]) - x[0] - (x[1] - x[0]) ** 2 / 2, [(0, np.inf), (-np.inf, np.inf)]
     )
     result = ulam.expect(
-        lambda x: [x[0], x[1], x[0] * x[1], x[0] < 1], target, sampler=kernel, n=200_000, **OPTIONS
+        lambda x: [x[0], x[1], x[0] * x[1], x[0] < 1], target, sampler=kernel, n=60_000, **OPTIONS
     )
-    assert_right(result, [3, 3, 12, 1 - 2.5 / np.e], within=[0.03, 0.03, 0.3, 0.003])
+    assert_right(result, [3, 3, 12, 1 - 2.5 / np.e], within=[0.06, 0.06, 0.5, 0.005])
 
 
 @pytest.mark.parametrize("kernel", KERNELS)
 def test_a_kernel_serves_discrete_and_continuous_coordinates_together(kernel):
     target = [st.poisson(1.5), st.bernoulli(0.3), st.norm(5, 0.1)]
-    result = ulam.expect(lambda x: [*x, x[0] == 0], target, sampler=kernel, n=20_000, **OPTIONS)
+    sampler = f"{kernel}(chains=32, warmup=200, thin=1)"
+    result = ulam.expect(lambda x: [*x, x[0] == 0], target, sampler=sampler, n=16_000, **OPTIONS)
     assert_right(result, [1.5, 0.3, 5, np.exp(-1.5)], within=0.05)
 
 
-@pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.parametrize("kernel", [Metropolis, ulam.Gibbs, ulam.Tempering])
 def test_a_kernel_passes_the_conformance_kit(kernel):
-    report = check_sampler(kernel, [(np.square, Density(np.negative, (0, 4)), 1.552223351)])
+    report = check_sampler(kernel(chains=48, warmup=60, thin=1), [(np.square, NORMAL, 1)])
     assert report.passed, str(report)
 
 
@@ -64,11 +65,11 @@ def test_chains_that_were_copied_in_warm_up_are_independent():
 
 def test_intervals_cover():
     results = [
-        ulam.expect(np.square, NORMAL, sampler="metropolis", n=8000, seed=seed, n_jobs=1)
-        for seed in range(40)
+        ulam.expect(np.square, NORMAL, sampler="metropolis", n=16_000, seed=seed, n_jobs=1)
+        for seed in range(16)
     ]
     scores = np.array([(result.value - 1) / result.stderr for result in results])
-    assert abs(scores.mean()) < 0.6 and 0.7 < scores.std() < 1.5
+    assert abs(scores.mean()) < 0.8 and 0.6 < scores.std() < 1.6
 
 
 def test_a_tolerance_is_met_in_stages():

@@ -68,6 +68,25 @@ def test_an_untuned_step_has_the_acceptance_of_theory(proposal, step, rate):
     assert (np.diff(draws.chains, axis=1) != 0).mean() == pytest.approx(rate, abs=0.007)
 
 
+def test_leaps_follow_a_bend_into_its_tails():
+    banana = Density(lambda x: -(x[0] ** 2) / 200 - (x[1] + 0.03 * x[0] ** 2) ** 2 / 2, dim=2)
+    result = ulam.expect(
+        lambda x: [x[1], abs(x[0]) > 30], banana, sampler="metropolis", n=10**5, **OPTIONS
+    )
+    assert_right(result, [-3, 2 * st.norm.sf(3)], within=[0.04, 0.0006])
+
+
+def test_leaps_serve_mass_that_presses_against_bounds():
+    # Beta(1/2, 3), 2 - Exp(1) and Exp(1).
+    target = Density(
+        lambda x: -np.log(x[0]) / 2 + 2 * np.log1p(-x[0]) + x[1] - x[2],
+        [(0, 1), (-np.inf, 2), (0, np.inf)],
+    )
+    result = ulam.expect(lambda x: x, target, sampler="metropolis", n=10**5, **OPTIONS)
+    assert_right(result, [1 / 7, 1, 1], within=[0.002, 0.01, 0.01])
+    assert result.diagnostics["leap_acceptance"] > 0.5
+
+
 def test_an_asymmetric_proposal_is_corrected():
     def stretch(x, stream):
         y = x * np.exp(stream.normal(x.shape))

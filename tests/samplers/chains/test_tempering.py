@@ -35,7 +35,7 @@ def test_unequal_modes_get_their_weights(dim, start):
 
 @pytest.mark.parametrize("dim", [1, 3])
 def test_a_plain_walk_started_in_both_modes_warns(dim):
-    sampler = Metropolis([[-10] * dim, [10] * dim])
+    sampler = Metropolis([[-10] * dim, [10] * dim], warmup=None if dim == 1 else 1000)
     result = quietly(ulam.expect, in_narrow, two_modes(dim), sampler=sampler, **OPTIONS)
     assert "not_converged" in codes(result) and not result.reliable
     assert "tempering" in str(result)

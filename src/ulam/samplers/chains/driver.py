@@ -194,6 +194,9 @@ class ChainSampler(Sampler):
             x = given_starts(space, self.start, count)
         chains = Chains(space, x, space.logpdf(x))
         chains._searching = True
+        if self.start is None and hasattr(pilot.target, "_chain_starts"):
+            # Steps of the starts' own size keep a fit in the mode that least squares found.
+            chains.root = np.diag(centre_and_spread(x)[1][:, 0])
         self.prepare(chains)
         limit = np.inf if self.warmup is None else self.warmup
         return Warmup(chains, self._checked_move, pilot.stream, self._goal(len(x)), limit)

@@ -20,8 +20,8 @@ from ulam.samplers.chains.warmup import Warmup
 class Metropolis(ChainSampler):
     """A random walk whose steps take the size and shape of the target in warm-up.
 
-    With several coordinates, where a walk slows down, every other proposal is a leap: a draw
-    from a Student-t, or a mixture of them, fitted in warm-up. Leaps are dropped where few of them are accepted.
+    With several coordinates, where a walk slows down, every other proposal is a leap: a draw from
+    a Student-t, or a mixture of them, fitted in warm-up. Leaps are dropped if few are accepted.
 
     Args:
         start: one point, or a list of points that the chains take in turn.

@@ -43,15 +43,17 @@ class Plan:
                 "leave chains out, or use ulam.sample, whose summary handles a single chain"
             )
         least = 4 * (chains or max(replicates, _FEWEST_CHAINS)) if averaging else chains or 1
-        if pilot.n < least:
-            raise UlamValueError(f"n={pilot.n} is too small for these chains; it takes {least}")
+        if pilot.n - pilot.spent < least:
+            raise UlamValueError(
+                f"n={pilot.n} is too small for these chains; it takes {least + pilot.spent}"
+            )
 
     @classmethod
     def of(
         cls, pilot: Pilot, warmup: Warmup, chains: int | None, thin: int | None, width: int
     ) -> "Plan":
         """As many chains as leave each a sound length, since wide arrays are what is fast."""
-        n, replicates = pilot.n, pilot.replicates
+        n, replicates = pilot.n - pilot.spent, pilot.replicates
         dim, population = warmup.chains.x.shape
         tau = warmup.tau if np.isfinite(warmup.tau) else 1.0
         steps = _TIMES_PER_CHAIN * max(tau, warmup.hidden_tau)
