@@ -56,7 +56,9 @@ def peaks(name, centres, widths, masses):
     """Round Gaussian peaks, cut off by the cube."""
     dim = centres.shape[1]
     parts = [gaussian(c, w**2 * np.eye(dim)) for c, w in zip(centres, widths, strict=True)]
-    inside = special.ndtr((1 - centres) / widths[:, None]) - special.ndtr(-centres / widths[:, None])
+    inside = special.ndtr((1 - centres) / widths[:, None]) - special.ndtr(
+        -centres / widths[:, None]
+    )
 
     def f(x):
         return sum(mass * part(x) for mass, part in zip(masses, parts, strict=True))

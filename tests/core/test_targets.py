@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 import scipy.stats as st
-from helpers import assert_right
+from helpers import assert_right, quietly
 
 import ulam
 from ulam import Density
@@ -86,6 +86,13 @@ def test_a_multivariate_normal_has_its_covariance():
     target = st.multivariate_normal([0, 0], [[2, -1], [-1, 1]])
     result = ulam.expect(lambda x: x * x[:, None], target, n=2**15, seed=1)
     assert_right(result, target.cov, within=3e-3)
+
+
+@pytest.mark.parametrize("shape", [0.5, 0.1])
+def test_poles_of_a_density_at_its_bounds(shape):
+    target = Density(lambda x: (shape - 1) * np.log(x * (1 - x)), (0, 1))
+    result = quietly(ulam.expect, lambda x: x, target, n=50_000, seed=1)
+    assert_right(result, 0.5, within=1e-4 if shape == 0.5 else 0.05)
 
 
 def test_an_integral_against_a_density_keeps_its_mass():

@@ -148,7 +148,7 @@ class BatchFunction:
 
     def _wants_rows(self, x: Floats) -> bool:
         try:
-            return np.shape(self.function(x.T.copy(), *self.args))[:1] == x.shape[1:]
+            return bool(np.shape(self.function(x.T.copy(), *self.args))[:1] == x.shape[1:])
         except Exception:
             return False
 

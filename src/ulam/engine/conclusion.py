@@ -16,6 +16,7 @@ from ulam.engine.errorbar import ErrorBar
 from ulam.engine.estimate import Estimate
 from ulam.engine.problem import LN2, Problem
 from ulam.engine.totals import Totals
+from ulam.stats.chains import rhat_limit
 from ulam.stats.intervals import ErrorShape
 from ulam.stats.moments import rescale
 from ulam.stats.symptoms import Symptoms
@@ -87,6 +88,8 @@ class Conclusion:
         bar.floor(EPSILON * (2 + math.sqrt(self.problem.target.dim) + digits))
         bar.variance[constant] = 0
         bar.floor(self.figures.get("resolution", 0.0))
+        if (unreachable := self.problem.target._unreachable()) > 4 * EPSILON:
+            bar.floor(unreachable)
 
     def _values(self) -> tuple[Floats, Floats]:
         bar, problem = self.bar, self.problem
@@ -198,8 +201,9 @@ class Conclusion:
     def _spread_notices(self) -> list[Notice]:
         bar, totals = self.bar, self.totals
         count = len(bar.deviations)
-        if bar.rhat is not None and (bar.rhat > _RHAT_LIMIT).any():
-            which = verdict.name_rows(bar.rhat > _RHAT_LIMIT, self.shape, self.is_complex)
+        limit = max([_RHAT_LIMIT, *(rhat_limit(max(each.steps[0], 1)) for each in totals.lanes)])
+        if bar.rhat is not None and (bar.rhat > limit).any():
+            which = verdict.name_rows(bar.rhat > limit, self.shape, self.is_complex)
             message = (
                 f"{which}split R-hat of the values is {bar.rhat.max():.3g}: the chains disagree. "
                 'Raise n, or use sampler="tempering" if the target has several modes'

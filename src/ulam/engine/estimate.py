@@ -97,7 +97,7 @@ class Estimate:
         else:
             values, errors = np.ravel(self.value), np.ravel(self.stderr)
             positions = np.arange(values.size).reshape(np.shape(self.value))
-            cell = {"int": lambda at: rounded(values[at], errors[at])}
+            cell = {"int": lambda at: rounded(values.item(at), errors.item(at))}
             text = np.array2string(positions, separator=", ", formatter=cell)  # type: ignore[arg-type]
         if np.any((np.asarray(self.stderr) == 0) & self._shape.has_unseen()):
             text += " (every value seen was the same; see interval())"

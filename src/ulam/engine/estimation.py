@@ -33,7 +33,7 @@ def estimate(problem: Problem, sampler: Sampler, budget: Budget, run: Run) -> Es
     count = len(sizes)
     totals = Totals.empty(count, problem.rows, problem.target.dim)
     done, number = [0] * count, 0
-    schedule = tolerance and Schedule(tolerance, sampler.independent)
+    schedule = None if tolerance is None else Schedule(tolerance, sampler.independent)
 
     def conclude(totals: Totals) -> Estimate:
         return Conclusion(problem, sampler, totals).estimate(
@@ -72,7 +72,7 @@ def _adapt(problem: Problem, sampler: Sampler, budget: Budget, run: Run) -> tupl
         terms = problem.checked_terms(batch)
         return terms.rows[wanted], np.broadcast_to(terms.exponent, problem.rows)[wanted]
 
-    tolerance = budget.tolerance and budget.tolerance.for_rows
+    tolerance = None if budget.tolerance is None else budget.tolerance.for_rows
     stream = run.streams.pilot()
     pilot = Pilot(problem.target, stream, budget.n, budget.replicates, integrand, tolerance)
     return drawing.adapt(sampler, pilot), pilot.spent

@@ -66,6 +66,10 @@ class Target(ABC):
         """For a target that `_is_normal`: its points, from standard normal ones."""
         raise NotImplementedError
 
+    def _unreachable(self) -> float:
+        """The share of the mass that `from_unit` cannot get to."""
+        return 0.0
+
     def _notices(self) -> list[Notice]:
         """Warnings about the user's functions inside this target."""
         return []

@@ -33,8 +33,9 @@ class Box(Target):
         self._dependent = np.isnan(ends).any(axis=1)
         self.low = np.where(self._dependent, -np.inf, ends.min(axis=1))
         self.high = np.where(self._dependent, np.inf, ends.max(axis=1))
+        self._dependent_axes: list[int] = np.flatnonzero(self._dependent).tolist()
         finite = np.isfinite(ends).all(axis=1)
-        self._curved_axes = np.flatnonzero(~finite)
+        self._curved_axes: list[int] = np.flatnonzero(~finite).tolist()
         self._start = np.where(finite, self.low, 0)[:, None]
         self._width = np.where(finite, self.high, 1)[:, None] - self._start
         self._is_unit = not self._start.any() and bool((self._width == 1).all())
@@ -97,8 +98,8 @@ class Box(Target):
         """0 outside the region; inside, -1 where an odd number of limits is reversed, else 1."""
         x = self._as_columns(x)
         inside = ((x >= self.low[:, None]) & (x <= self.high[:, None])).all(axis=0)
-        signs = inside * self.sign
-        for axis in np.flatnonzero(self._dependent):
+        signs = np.where(inside, self.sign, 0.0)
+        for axis in self._dependent_axes:
             # A limit may be undefined where the earlier coordinates are already outside.
             kept = np.flatnonzero(signs)
             if len(kept):
@@ -106,7 +107,7 @@ class Box(Target):
                 at = x[axis, kept]
                 between = (at >= np.minimum(start, end)) & (at <= np.maximum(start, end))
                 signs[kept] *= between * np.sign(end - start)
-        return np.asarray(signs)
+        return signs
 
     def _limits_at(self, axis: int, x: Floats) -> tuple[Floats, Floats]:
         start, end = (

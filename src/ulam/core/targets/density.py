@@ -85,6 +85,9 @@ class Density(Target):
             self._scan = Scan(lambda x: self._unchecked(x[None]), self.low[0], self.high[0])
         return self._scan
 
+    def _unreachable(self) -> float:
+        return 0.0 if self._scan is None else self._scan.unreachable
+
     def _notices(self) -> list[Notice]:
         return self._function.notices() + self._box._notices()
 

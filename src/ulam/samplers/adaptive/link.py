@@ -67,4 +67,4 @@ class Link:
 
     def _inside(self, u: Floats) -> Floats:
         low, high = self.margins[:, :, None]
-        return np.minimum(np.maximum(u, low, out=u), 1 - high, out=u)
+        return np.clip(u, low, 1 - high, out=u)

@@ -89,9 +89,8 @@ def refitted(peaks: Peaks, trial: Trial) -> tuple[Peaks, bool]:
         fits.append((mean, covariance + doubt * old @ old.T))
         masses.append(trial.sizes[own].sum())
         # A peak with a small share has few points, however well its frame fits.
-        settled &= ample or effective_size(trial.sizes[own]) > 0.3 * np.count_nonzero(
-            owners == peak
-        )
+        is_flat = effective_size(trial.sizes[own]) > 0.3 * int((owners == peak).sum())
+        settled &= ample or is_flat
     means, covariances = map(np.array, zip(*fits, strict=True))
     # A peak that is still being climbed may hold more than it has shown.
     shares = (np.array(masses) / sum(masses)) ** 0.7 + 0.01 if settled else np.ones(len(masses))
