@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ class Problem:
     exact: float
     domain: str = "cube"
 
-    @property
+    @cached_property
     def target(self):
         each = {"cube": (0, 1), "space": (-np.inf, np.inf), "normal": stats.norm()}[self.domain]
         return [each] * self.dim

@@ -26,6 +26,7 @@ class Pilot:
         tolerance: gives the half-width that each row of `evaluate` may have, from its mean;
             `None` when the run has a fixed budget.
         spent: integrand evaluations so far. They come out of `n`.
+        forecast: a sampler may set this to the points that it expects the tolerance to need.
     """
 
     target: Target
@@ -35,6 +36,7 @@ class Pilot:
     integrand: Callable[[Batch], tuple[Floats, Floats]] | None = None
     tolerance: Callable[[Floats, Floats], Floats] | None = None
     spent: int = 0
+    forecast: float = 0.0
 
     def evaluate(self, batch: Batch) -> tuple[Floats, Floats]:
         """The integrand times the weights, as `(values, exponents)`.

@@ -27,9 +27,11 @@ class Budget:
 
 
 def estimate(problem: Problem, sampler: Sampler, budget: Budget, run: Run) -> Estimate:
-    sampler, spent = _adapt(problem, sampler, budget, run)
+    pilot = _pilot(problem, sampler, budget, run)
+    sampler = drawing.adapt(sampler, pilot)
+    spent = pilot.spent
     room, tolerance = budget.n - spent, budget.tolerance
-    sizes = _first_layout(sampler, budget, spent)
+    sizes = _first_layout(sampler, budget, pilot)
     count = len(sizes)
     totals = Totals.empty(count, problem.rows, problem.target.dim)
     done, number = [0] * count, 0
@@ -63,7 +65,7 @@ def estimate(problem: Problem, sampler: Sampler, budget: Budget, run: Run) -> Es
         sizes, number = more, number + 1
 
 
-def _adapt(problem: Problem, sampler: Sampler, budget: Budget, run: Run) -> tuple[Sampler, int]:
+def _pilot(problem: Problem, sampler: Sampler, budget: Budget, run: Run) -> Pilot:
     # Controls are left out: they are not what the points are for.
     wanted = np.r_[: problem.outputs, problem.rows - problem.ratio : problem.rows]
 
@@ -74,15 +76,16 @@ def _adapt(problem: Problem, sampler: Sampler, budget: Budget, run: Run) -> tupl
 
     tolerance = None if budget.tolerance is None else budget.tolerance.for_rows
     stream = run.streams.pilot()
-    pilot = Pilot(problem.target, stream, budget.n, budget.replicates, integrand, tolerance)
-    return drawing.adapt(sampler, pilot), pilot.spent
+    return Pilot(problem.target, stream, budget.n, budget.replicates, integrand, tolerance)
 
 
-def _first_layout(sampler: Sampler, budget: Budget, spent: int) -> list[int]:
-    room = budget.n - spent
+def _first_layout(sampler: Sampler, budget: Budget, pilot: Pilot) -> list[int]:
+    room = budget.n - pilot.spent
     if budget.tolerance is not None:
-        # An adaptation that took long shows that a short first stage would not be the last.
-        first = max(FIRST_STAGE, 1 << spent.bit_length() >> 1, 64 * (budget.replicates or 0))
+        # Every stage has a cost of its own, so a short run aims to be done in one. A long
+        # one does not overshoot.
+        aim = min(2 * pilot.forecast, max(pilot.forecast, 16 * FIRST_STAGE), room / 4)
+        first = 1 << int(max(FIRST_STAGE, aim, 64 * (budget.replicates or 0))).bit_length() - 1
         while first < room:
             try:
                 return drawing.layout(sampler, first, budget.replicates)

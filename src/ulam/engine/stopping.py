@@ -76,7 +76,7 @@ class Schedule:
     def __init__(self, tolerance: Tolerance, independent: bool) -> None:
         self.tolerance, self.independent = tolerance, independent
         # What the last stage's shortfall becomes if the error falls as fast as it plausibly can.
-        self._expected = 0.0 if independent else math.inf
+        self._expected: float | None = None
 
     def growth(self, estimate: Estimate) -> float:
         """The factor by which to grow every replicate; 1 means stop."""
@@ -85,8 +85,9 @@ class Schedule:
             self._expected = math.inf
             return 4
         # An error bar from a few replicates can be small by luck, so it must be borne out by the
-        # stage before, unless it is far inside the tolerance.
-        if shortfall <= 1 and (self._expected <= 1 or shortfall <= 0.25):
+        # stage before, or else lie well inside the tolerance.
+        is_borne_out = self.independent if self._expected is None else self._expected <= 1
+        if shortfall <= (1 if is_borne_out else 0.6):
             return 1
         if self.independent:
             self._expected = 0.0

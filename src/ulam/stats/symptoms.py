@@ -65,7 +65,7 @@ class Symptoms:
             | (~counted & (ess < 30))
             | (~counted & open_ended & (carriers < 3) & (n > 100))
         )
-        return cls(index, heavy, varies & few & (ess < n / 2))
+        return cls(index, heavy, varies & few & (ess < n / 5))
 
 
 def _is_capped(top: Floats, mean: float) -> bool:

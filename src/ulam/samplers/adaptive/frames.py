@@ -70,10 +70,10 @@ class Peaks:
     def __call__(self, v: Floats) -> tuple[Floats, Floats]:
         """The points in the target's cube, and the logarithm of the Jacobian."""
         if len(self.shares) == 1:
-            below, above = np.log(v), np.log(1 - v)
-            u, logs = self.link.to_unit(self.means[0] + self.matrices[0] @ (below - above))
-            below += above
-            return u, logs - self._log_heights[0] - below.sum(axis=0)
+            rest = 1 - v
+            u, logs = self.link.to_unit(self.means[0] + self.matrices[0] @ np.log(v / rest))
+            rest *= v
+            return u, logs - self._log_heights[0] - np.log(rest.prod(axis=0))
         # The first coordinate picks the peak, and what is left of it is uniform again.
         starts = np.cumsum(self.shares) - self.shares
         picks = np.searchsorted(starts, v[0], side="right") - 1

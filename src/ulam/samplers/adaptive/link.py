@@ -34,20 +34,31 @@ class Link:
         if self.normal:
             from scipy.special import ndtr
 
-            return self._inside(ndtr(s)), -0.5 * ((s * s).sum(axis=0) + len(s) * np.log(2 * np.pi))
-        u = np.clip(s, _RIM, 1 - _RIM)
-        beyond = (s - u) / _RIM
-        logs = -np.abs(beyond)
-        outer = np.nonzero(beyond)
-        depth = _RIM * np.exp(logs[outer])
-        u[outer] = np.where(beyond[outer] < 0, depth, 1 - depth)
+            low, high = self.margins[:, :, None]
+            return np.clip(ndtr(s), low, 1 - high), -0.5 * (
+                (s * s).sum(axis=0) + len(s) * np.log(2 * np.pi)
+            )
+        if self.line.all():
+            return self._from_line(s, slice(None))
+        u = s.copy()
+        outer = np.flatnonzero((s < _RIM) | (s > 1 - _RIM))
+        axis, column = np.divmod(outer, s.shape[1])
+        at = s.flat[outer]
+        end = (at > 0.5).astype(np.intp)
+        falls = np.where(self.line[axis], 0, (0.5 - _RIM - np.abs(at - 0.5)) / _RIM)
+        u.flat[outer] = np.abs(end - np.maximum(_RIM * np.exp(falls), self.margins[end, axis]))
+        logs = np.bincount(column, falls, s.shape[1]).astype(float)
         if self.line.any():
-            x = s[self.line]
-            # The inverse of the map that bounds use for the whole line.
-            u[self.line] = at = 0.5 + x / (1 + np.sqrt(1 + 4 * x * x))
-            at = np.clip(at, 1e-100, 1 - 1e-16)
-            logs[self.line] = np.log(4 * (at * (1 - at)) ** 2 / (at**2 + (1 - at) ** 2))
-        return self._inside(u), logs.sum(axis=0)
+            u[self.line], more = self._from_line(s[self.line], self.line)
+            logs += more
+        return u, logs
+
+    def _from_line(self, x: Floats, axes: Mask | slice) -> tuple[Floats, Floats]:
+        """The inverse of the map that bounds use for the whole line."""
+        low, high = self.margins[:, axes, None]
+        u = np.clip(0.5 + x / (1 + np.sqrt(1 + 4 * x * x)), np.maximum(low, 1e-16), 1 - high)
+        product = u * (1 - u)
+        return u, np.log(4 * product * product / (1 - 2 * product)).sum(axis=0)
 
     def from_unit(self, u: Floats) -> Floats:
         if self.normal:
@@ -64,7 +75,3 @@ class Link:
         """The points that would have gone nearer to a face, had that been safe."""
         low, high = self.margins[:, :, None]
         return np.asarray(((u <= low) | (u >= 1 - high)).any(axis=0))
-
-    def _inside(self, u: Floats) -> Floats:
-        low, high = self.margins[:, :, None]
-        return np.clip(u, low, 1 - high, out=u)

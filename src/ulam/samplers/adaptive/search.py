@@ -19,8 +19,8 @@ from ulam.samplers.adaptive.trials import Judge, Trial
 _SMALLEST, _LARGEST, _FIRST_WITH_TOLERANCE = 1 << 8, 1 << 14, 1 << 10
 _MOST_COORDINATES = 1 << 20
 _MOST_FRAME_DIMENSIONS = 48
-# A run that needs no more points than this is over before further trials would pay.
-_SHORT_RUN = 1 << 16
+# A run that needs no more coordinates than this is over before further trials would pay.
+_SHORT_RUN = 1 << 18
 
 
 class _EnoughError(Exception):
@@ -60,6 +60,8 @@ class Search:
         except _EnoughError:
             pass
         best = self.judge.best(self.planned)
+        if self.planned < self.pilot.n:
+            self.pilot.forecast = self.planned
         unreachable = self.faces.unreachable if best.chart.handicap else 0.0
         if isinstance(best.chart.frame, Peaks):
             unreachable += best.sizes[self.link.at_margin(best.u)].sum() / best.sizes.sum()
@@ -95,10 +97,10 @@ class Search:
         pilot, judge = self.pilot, self.judge
         if not self._affords(self.m):
             raise _EnoughError
-        trial = judge.trial(chart, self.m)
+        trial, short_run = judge.trial(chart, self.m), _SHORT_RUN // max(self.dim, 4)
         if pilot.tolerance is not None and judge.points_needed(trial) < self.planned:
             self.planned = min(max(judge.points_needed(judge.best(self.planned)), self.m), pilot.n)
-        if pilot.tolerance is not None and self.planned < max(_SHORT_RUN, 16 * pilot.spent):
+        if pilot.tolerance is not None and self.planned < max(short_run, 8 * pilot.spent):
             raise _EnoughError
         return trial
 
