@@ -119,7 +119,7 @@ def coverage_cases():
         ("expect, the same, n = 1000", expect(np.square, np.negative, n=1000, bounds=(0, 4)), cut),
         ("expect, a cusp in 2-D", expect(radius, lambda x: -radius(x), dim=2), 2),
         ("expect, Gaussian in 10-D", expect(lambda x: x[-1] ** 2, gaussian(10)[0], dim=10), 1e4),
-        ("expect, banana", expect(lambda x: x[1], banana()[0], n=200_000, dim=2), 0),
+        ("expect, banana", expect(lambda x: x[1], banana()[0], n=100_000, dim=2), 0),
         ("expect, gibbs", expect(radius, lambda x: -radius(x), "gibbs", dim=2), 2),
         ("expect, tempering", expect(lambda x: x[0] > 0, two_modes, "tempering", dim=2), 0.7),
         *(
@@ -154,7 +154,7 @@ def coverage(runs):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help="speed, coverage or, by default, both")
-    parser.add_argument("--runs", type=int, default=200, help="runs for each coverage figure")
+    parser.add_argument("--runs", type=int, default=100, help="runs for each coverage figure")
     options = parser.parse_args()
     warnings.simplefilter("ignore", ulam.UlamWarning)
     with threadpool_limits(1):
