@@ -4,13 +4,13 @@ import argparse
 import warnings
 
 import numpy as np
-from joblib import Parallel, delayed
-from scipy.stats import gmean
-
 import peers
-import ulam
+from joblib import Parallel, delayed
 from problems import problems
 from report import table
+from scipy.stats import gmean
+
+import ulam
 
 
 def ulam_run(problem, n, seed):

@@ -9,13 +9,13 @@ import warnings
 from functools import cache
 
 import numpy as np
-from joblib import Parallel, delayed
-
 import peers
 import traps
-import ulam
+from joblib import Parallel, delayed
 from problems import problems
 from report import table
+
+import ulam
 
 SAMPLERS = ["auto", "sobol", "vegas", "uniform", "antithetic", "stratified", "latin-hypercube"]
 PEERS = {"vegas package": peers.vegas_run, "qmc_quad": peers.qmc_quad_run}

@@ -7,12 +7,12 @@ import time
 from unittest import mock
 
 import numpy as np
-from threadpoolctl import threadpool_limits
-
 import peers
-import ulam
 from problems import Problem
 from report import best_times, table
+from threadpoolctl import threadpool_limits
+
+import ulam
 from ulam.engine import worker
 
 N = 2**23

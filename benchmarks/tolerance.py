@@ -5,13 +5,13 @@ import time
 import warnings
 
 import numpy as np
+import peers
+from problems import problems
+from report import table
 from scipy.stats import gmean
 from threadpoolctl import threadpool_limits
 
-import peers
 import ulam
-from problems import problems
-from report import table
 
 
 def ulam_to_tolerance(problem, rtol, cap, seed):

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from problems import Problem, gaussian
 from scipy import special, stats
 
 import ulam
-from problems import Problem, gaussian
 
 
 @dataclass

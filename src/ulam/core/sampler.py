@@ -96,3 +96,7 @@ class Sampler(Component, ABC):
     def review(self, counts: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
         """From the summed `Batch.counts`: figures for the result, and warnings by their code."""
         return {}, {}
+
+    def _warmup_trace(self) -> Any:
+        """The record of a warm-up, from a sampler that lays out and diagnoses its own chains."""
+        return None

@@ -115,7 +115,7 @@ class Problem:
             return Terms(rows if weights is None else rows * weights, exponents, values)
         if batch.score is not None:
             self.require_finite(values, x)
-            values = batch.score(values)
+            values = np.concatenate([batch.score(values[: self.outputs]), values[self.outputs :]])
         rows = values
         if self.ratio:
             rows = np.concatenate([values - self.centre[:, None], np.ones((1, x.shape[1]))])

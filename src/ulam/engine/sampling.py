@@ -17,7 +17,6 @@ from ulam.engine import drawing
 from ulam.engine.draws import Draws
 from ulam.engine.run import Run
 from ulam.engine.verdict import once_each
-from ulam.samplers.chains.driver import ChainSampler
 from ulam.stats.chains import diagnose, rhat_limit
 
 Part = dict[str, Any]
@@ -81,8 +80,8 @@ def draw(target: Target, n: int, *, sampler: Any, replicates: int | None, **opti
     if weights is not None:
         figures["ess"] = float(1 / (weights @ weights))
         notices += _weight_notices(figures["ess"], n)
-    warmed = adapted._warmed if isinstance(adapted, ChainSampler) else None
-    if grid is not None and warmed is None:
+    warmup = adapted._warmup_trace()
+    if grid is not None and warmup is None:
         notices += _chain_notices(points, grid)
     if target.discrete and not (points % 1).any() and np.abs(points).max() < 2**63:
         points = points.astype(np.int64)
@@ -96,7 +95,7 @@ def draw(target: Target, n: int, *, sampler: Any, replicates: int | None, **opti
         method=drawing.method(sampler, asked, adapted, options["rng"], streams.rng),
         _grid=grid,
         _independent=adapted.independent,
-        _warmup=None if warmed is None else warmed.trace,
+        _warmup=warmup,
     )
 
 
@@ -113,7 +112,7 @@ def _identity(target: Target, n: int, sampler: Sampler, replicates: int | None) 
 
 def _sizes(sampler: Sampler, n: int, replicates: int | None) -> list[int]:
     """The sampler's own layout, with whatever it rounded off shared out again."""
-    if not sampler.independent and not isinstance(sampler, ChainSampler):
+    if not sampler.independent and sampler._warmup_trace() is None:
         sizes = [0] * (replicates or 1)
     else:
         sizes = drawing.layout(sampler, n, replicates)

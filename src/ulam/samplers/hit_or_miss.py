@@ -14,18 +14,19 @@ from ulam.core.sampler import Pilot, Sampler
 from ulam.core.stream import Stream
 from ulam.core.targets import Target
 from ulam.samplers.cube import needs_unit_map
+from ulam.stats.moments import rescale
 
 
 class HitOrMiss(Sampler):
     """Throws points into a box of a given height and counts those under the curve.
 
     Args:
-        height: at least the largest `|f|`. By default a pilot's largest value is taken.
+        height: at least the largest `|f|`. By default each component takes a pilot's largest.
     """
 
     def __init__(self, height: float | None = None) -> None:
         self.height = None if height is None else positive_number("height", height)
-        self._promised = height is not None
+        self._guessed: Floats = np.ones((1, 1))
 
     def draw(self, target: Target, n: int, stream: Stream) -> Iterator[Batch]:
         for m in target.batch_sizes(n):
@@ -34,11 +35,11 @@ class HitOrMiss(Sampler):
             yield replace(batch, score=partial(self._hits, batch.points, u[-1]))
 
     def _hits(self, x: Floats, y: Floats, values: Floats) -> Floats:
-        height, sizes = self.height or 1.0, np.abs(values)
-        if self._promised and sizes.max() > height * (1 + 1e-12):
+        height, sizes = self.height or self._guessed[: len(values)], np.abs(values)
+        if self.height and sizes.max() > self.height * (1 + 1e-12):
             point = show_point(x[:, sizes.max(axis=0).argmax()])
             raise UlamValueError(
-                f"|f| is {sizes.max():.6g} at {point}, above height={height:g}, and cutting it off "
+                f"|f| is {sizes.max():.6g} at {point}, above height={self.height:g}, and cutting it off "
                 f"would bias the answer; use a height of at least {sizes.max():.6g}"
             )
         # 1 when y lies under the curve. A value above a guessed height counts as several hits.
@@ -54,9 +55,10 @@ class HitOrMiss(Sampler):
             )
         if self.height is not None:
             return self
-        points = pilot.target.draw(min(max(pilot.n // 32, 1), 1024), pilot.stream).points
-        values, exponents = pilot.evaluate(Batch(points))
-        largest = float((np.abs(values).max(axis=1) * 2.0**exponents).max())
-        guessed = HitOrMiss(largest or 1.0)
-        guessed._promised = False
-        return guessed
+        batch = pilot.target.draw(min(max(pilot.n // 32, 1), 1024), pilot.stream)
+        logs = batch.log_magnitudes()
+        values, exponents = pilot.evaluate(Batch(batch.points[:, logs >= logs.max() - 10]))
+        largest = rescale(np.abs(values).max(axis=1), exponents)
+        ready = HitOrMiss()
+        ready._guessed = np.where(largest > 0, largest, 1)[:, None]
+        return ready

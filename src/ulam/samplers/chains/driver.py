@@ -160,6 +160,9 @@ class ChainSampler(Sampler):
                 chains._space.points(self._advance(chains, 1, plan.thin, stream)[0, :, :extra])
             )
 
+    def _warmup_trace(self) -> Any:
+        return None if self._warmed is None else self._warmed.trace
+
     def review(self, counts: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
         if self._warmed is None:
             return {}, {}
