@@ -6,13 +6,11 @@ flagged when its Q is below 0.05.
 
 import argparse
 import warnings
-from functools import cache
 
 import numpy as np
 import peers
 import traps
 from joblib import Parallel, delayed
-from problems import problems
 from report import table
 
 import ulam
@@ -21,16 +19,9 @@ SAMPLERS = ["auto", "sobol", "vegas", "uniform", "antithetic", "stratified", "la
 PEERS = {"vegas package": peers.vegas_run, "qmc_quad": peers.qmc_quad_run}
 
 
-@cache
-def cases(kind, draw):
-    if kind == "traps":
-        return traps.traps()
-    return traps.classroom() if kind == "classroom" else list(map(traps.Case, problems(draw)))
-
-
 def outcomes(kind, draw, index, method, n, seeds, rtol):
-    """The shares of runs that cover, that are flagged, that miss silently, and at rounding level."""
-    case = cases(kind, draw)[index]
+    """The shares of runs that cover, are flagged, miss silently, and are at rounding level."""
+    case = traps.cases(kind, draw)[index]
     problem = case.problem
     target = problem.target if case.target is None else case.target
     call = ulam.expect if isinstance(target, ulam.Density) else ulam.integrate
@@ -52,7 +43,7 @@ def outcomes(kind, draw, index, method, n, seeds, rtol):
 
 
 def study(kind, n, args):
-    listed = cases(kind, args.draw)
+    listed = traps.cases(kind, args.draw)
     cells = [
         (index, method)
         for index, case in enumerate(listed)

@@ -119,7 +119,8 @@ def memory():
         status = python(
             "import numpy as np, ulam;"
             f"ulam.integrate(lambda x: np.exp(-(x * x).mean(axis=0)), [(0, 1)] * {dim}, "
-            f"sampler={sampler!r}, n={n}, seed=1, n_jobs=1); print(open('/proc/self/status').read())"
+            f"sampler={sampler!r}, n={n}, seed=1, n_jobs=1);"
+            "print(open('/proc/self/status').read())"
         )
         return f"{int(status.split('VmHWM:')[1].split()[0]) / 1024:.0f}"
 

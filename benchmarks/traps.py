@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
 import numpy as np
-from problems import Problem, gaussian
+from problems import Problem, gaussian, problems
 from scipy import special, stats
 
 import ulam
@@ -116,6 +117,7 @@ def traps():
         unit("12-ball", lambda x: 2.0**12 * (squares(2 * x - 1) <= 1), ball_volume(12), 12),
         unit("P(Z > 8)", lambda z: 1.0 * (z[0] > 8), special.ndtr(-8), domain="normal"),
         unit("P(Z > 4)", lambda z: 1.0 * (z[0] > 4), special.ndtr(-4), domain="normal"),
+        unit("P(|Z| > 4)", lambda z: 1.0 * (abs(z[0]) > 4), 2 * special.ndtr(-4), domain="normal"),
         unit("peak in 8-D", lambda x: np.exp(-400 * squares(x - 0.5)), (math.pi / 400) ** 4, 8),
         unit("N(116, 3.81²)", half_line(far), 1.0),
         unit("twin peaks in 6-D", lambda x: one(x) + other(x), 2 * special.ndtr(6) ** 6, 6),
@@ -154,3 +156,10 @@ def traps():
             sampler=ulam.Metropolis(step=0.002, start=0, tune=False),
         ),
     ]
+
+
+@cache
+def cases(kind, draw):
+    if kind == "traps":
+        return traps()
+    return classroom() if kind == "classroom" else list(map(Case, problems(draw)))

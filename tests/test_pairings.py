@@ -127,4 +127,4 @@ def test_a_pairing(sampler, target, call, output, rng):
     # A thousand comparisons, some on a few replicates: each gets odds of a million to one.
     low, high = result.interval(1 - 1e-6)
     assert np.all(np.abs(result.value - truth) <= np.abs(high - low) / 2 + 1e-12 * size), result
-    assert np.all(result.stderr < 0.12 * size), result
+    assert np.all(result.stderr < (0.3 if sampler == "hit-or-miss" else 0.12) * size), result

@@ -31,6 +31,7 @@ def branching(x):
         (lambda x: np.all(x < 0.3), SQUARE, 0.09),
         (lambda x: float(np.linalg.norm(x - 0.5) < 0.1), SQUARE, math.pi / 100),
         (lambda x: x[0] * (np.max(x) < 0.9), SQUARE, 0.9**3 / 2),
+        (lambda x: x[0] + (np.max(x) > 0.9995) / 10, SQUARE, 0.5001),
         (lambda x: x[0] / x.sum(), SQUARE, 0.5),
         (lambda x: [x[0], np.prod(x)], SQUARE, [0.5, 0.25]),
         (lambda x: x * np.arange(1, 6) / 5, (0, 1), np.arange(1, 6) / 10),

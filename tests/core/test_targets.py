@@ -72,6 +72,7 @@ def test_a_volume_beyond_floats():
         (st.dirichlet([1, 3]), [0.25, 0.75]),
         (st.multinomial(4, [0.25, 0.75]), [1, 3]),
         (Density(lambda x: -((x - 116) ** 2) / 30), 116),
+        (Density(lambda x: np.log(np.exp(x) / (1 + np.exp(x)) ** 2)), 0),
         (Density(lambda x: np.log(x) - x, (0, INF)), 2),
         (Density(lambda x: -np.log(x) / 4, (0, 1)), 3 / 7),
         (Density(lambda x: np.log(x[0]), [(0, 1), (0, 2)]), [2 / 3, 1]),

@@ -126,6 +126,68 @@ def test_controls_combine_with_any_sampler(sampler):
     assert_right(result, wave.imag + 1.5482417010434398 / 10 + 1e-3 / 3, within=1e-5)
 
 
+def test_a_control_that_matches_every_value_seen_is_no_certainty():
+    options = {"controls": [(lambda z: z, 0)], "sampler": "uniform", "n": 500, "seed": 1}
+    result = ulam.expect(lambda z: np.maximum(z, -4), st.norm(), **options)
+    assert result.stderr < 1e-8
+    assert result.interval()[1] > st.norm.pdf(4) - 4 * st.norm.sf(4)
+
+
+@BOTH
+def test_a_wrong_known_value_is_noticed(sampler):
+    result = quietly(run, np.exp, sampler=sampler, controls=[(np.square, 0.4)])
+    assert codes(result) == {"control_mismatch"} and not result.reliable
+
+
+@BOTH
+@pytest.mark.parametrize(
+    ("f", "low", "truth"),
+    [
+        (lambda x: np.exp(x) * st.norm.pdf(x), -np.inf, math.exp(0.5)),
+        (lambda x: -st.norm.pdf(x) * np.log(st.norm.pdf(x)), -np.inf, st.norm.entropy()),
+        (lambda x: x**4 * np.exp(x) / (np.exp(x) - 1) ** 2, 0, 4 * math.pi**4 / 15),
+    ],
+)
+def test_overflow_beyond_a_dead_tail_counts_as_zero(f, low, truth, sampler):
+    result = quietly(run, f, (low, np.inf), sampler=sampler, n=2**16)
+    assert_right(result, truth, within=0.02 * truth)
+    assert result.reliable and (sampler == "auto" or codes(result) == {"overflow"})
+
+
+@pytest.mark.parametrize(
+    "f", [lambda x: np.exp(x) / np.exp(x) / (1 + x * x), lambda x: np.sqrt(5 - x)]
+)
+def test_overflow_in_a_living_tail_is_an_error(f):
+    with pytest.raises(ValueError, match="integrand is nan"):
+        run(f, (0, np.inf))
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ({"args": (2.5,)}, {"args": (3,)}),
+        ({"args": (np.r_[np.ones(9), 2.5],)}, {"args": (np.r_[np.ones(9), 3],)}),
+        (
+            {"args": (3,), "sampler": ulam.Importance(st.multivariate_normal(3, 1))},
+            {"args": (3,), "sampler": ulam.Importance(st.multivariate_normal(3, 2))},
+        ),
+    ],
+)
+def test_a_checkpoint_tells_arguments_and_proposals_apart(first, second, tmp_path):
+    def call(options):
+        return quietly(
+            run,
+            lambda z, k: z > np.max(k) + 0 * z,
+            st.norm(),
+            checkpoint=tmp_path / "run",
+            **options,
+        )
+
+    assert call(first).value == call(first).value
+    with pytest.raises(ulam.UlamError, match=r"args|sampler|function"):
+        call(second)
+
+
 def test_a_control_under_a_density():
     target, control = ulam.Density(lambda x: -x * x / 2), (lambda x: x, 0)
     options = {"sampler": ulam.Importance(st.norm(0.5, 1.5)), "n": 20_000, "seed": 1}

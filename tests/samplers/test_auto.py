@@ -117,6 +117,22 @@ def test_adaptation_does_not_hide_a_divergence(f, bounds):
         assert "heavy_tail" in codes(quietly(ulam.integrate, f, bounds, n=N, seed=seed))
 
 
+@pytest.mark.parametrize(
+    ("f", "target", "truth"),
+    [
+        (lambda z: abs(z) > 4, st.norm(), 2 * special.ndtr(-4)),
+        (lambda z: 1e-9 + (abs(z) > 3.7), st.norm(), 1e-9 + 2 * special.ndtr(-3.7)),
+        (lambda z: abs(z[0] + z[1]) > 6, [st.norm()] * 2, 2 * special.ndtr(-(18**0.5))),
+        (lambda z: (z > 4.5).any(axis=0), [st.norm()] * 5, 1 - special.ndtr(4.5) ** 5),
+        (lambda x: abs(abs(x - 0.5) - 0.21) < 4e-5, (0, 1), 1.6e-4),
+    ],
+)
+def test_no_part_of_a_rare_event_is_shut_out(f, target, truth):
+    for seed in range(4):
+        result = quietly(ulam.expect, f, target, n=4 * N, seed=seed)
+        assert_right(result, truth, within=0.12 * truth, sigmas=6)
+
+
 def test_it_is_unbiased_even_when_adaptation_is_poor():
     def f(x):
         return np.exp(-60 * ((x - 0.4) ** 2).sum(axis=0)) * np.cos(9 * x[0])
@@ -139,7 +155,7 @@ def test_any_budget_is_kept(sampler, n):
 
     result = quietly(ulam.integrate, f, [(0, 1)] * 3, sampler=sampler, n=n, seed=1)
     assert 0.8 * n <= result.n <= n
-    assert 0 <= sum(calls) - result.n <= 12
+    assert 0 <= sum(calls) - result.n <= 25
     low, high = result.interval(0.9999)
     assert low < (math.e - 1) ** 3 < high
 

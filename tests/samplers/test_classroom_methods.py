@@ -166,6 +166,14 @@ def test_the_best_exponential_proposal():
         assert_right(run(f, (0, math.pi), Importance(cut(rate))), 1.581187971, within=4e-3)
 
 
+@pytest.mark.parametrize("scale", [1e-170, 1e170])
+def test_tuning_at_any_scale_and_past_hopeless_proposals(scale):
+    tuning = ulam.tune_proposal(
+        lambda z: scale * (z > 4), st.norm(), st.norm, (-20, 60), n=10_000, seed=1
+    )
+    assert tuning.parameter == pytest.approx(4.1, abs=0.4)
+
+
 def test_the_best_proposal_given_as_a_density():
     def family(rate):
         return Density(lambda x: np.log(-np.expm1(-rate * x)), (0, 1))

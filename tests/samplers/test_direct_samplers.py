@@ -43,6 +43,32 @@ def test_numerical_inversion_finds_all_the_mass(logpdf, cdf):
     assert_right(mean(Density(logpdf), "auto", cdf), 0.5, within=2e-4)
 
 
+@pytest.mark.parametrize(
+    ("logpdf", "high", "truth"),
+    [
+        (lambda x: -0.9 * np.log(x) - x, np.inf, st.gamma(0.1)),
+        (lambda x: -0.5 * np.log(x), 1, st.powerlaw(0.5)),
+        (lambda x: -0.5 * np.log(x * (1 - x)), 1, st.arcsine()),
+    ],
+)
+def test_numerical_inversion_at_a_pole(logpdf, high, truth):
+    points = ulam.sample(Density(logpdf, (0, high)), 20_000, sampler="inversion", seed=1).points
+    assert st.kstest(points, truth.cdf).statistic < 0.013
+
+
+def test_draws_that_round_onto_a_pole_keep_their_weight():
+    result = ulam.integrate(
+        lambda x: (1 - x) ** -0.9, (0, 1), sampler=Importance(st.beta(1, 0.1)), n=5000, seed=1
+    )
+    assert_right(result, 10, within=1e-9)
+
+
+def test_a_far_tail_that_the_proposal_misses():
+    assert "support" in codes(
+        quietly(mean, st.norm(), Importance(st.expon(5)), lambda z: abs(z) > 5)
+    )
+
+
 def test_a_slow_ppf_is_tabulated():
     class Quartic(st.rv_continuous):
         calls = 0

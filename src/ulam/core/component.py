@@ -1,6 +1,9 @@
 """What samplers, generators and integrands have in common: settings that print."""
 
 import reprlib
+import zlib
+from collections.abc import Iterable
+from numbers import Number
 
 import numpy as np
 
@@ -32,3 +35,30 @@ def describe(value: object) -> str:
         return name
     text = repr(value)
     return type(value).__name__ if " at 0x" in text else text
+
+
+def digest(value: object) -> str:
+    """`describe`, with a checksum of the numbers inside that it leaves out."""
+    return f"{describe(value)} #{_checksum(value, depth=6):08x}"
+
+
+def _checksum(value: object, depth: int) -> int:
+    if isinstance(value, np.ndarray) and value.dtype != object:
+        return zlib.crc32(value.tobytes())
+    if isinstance(value, Number | str | np.generic):
+        return zlib.crc32(str(value).encode())
+    parts: Iterable[object] = ()
+    if isinstance(value, list | tuple):
+        parts = value
+    elif isinstance(value, dict):
+        parts = value.items()
+    elif hasattr(value, "to_numpy"):
+        parts = [value.to_numpy()]
+    elif isinstance(value, Component):
+        parts = [each for name, each in vars(value).items() if not name.startswith("_")]
+    elif type(value).__name__.endswith("_frozen"):
+        # SciPy keeps the parameters under these names.
+        names = ("args", "kwds", "mean", "cov", "loc", "shape", "df", "alpha", "n", "p")
+        parts = [getattr(value, name, None) for name in names]
+    sums = [_checksum(part, depth - 1) for part in parts] if depth else []
+    return zlib.crc32(str(sums).encode())

@@ -4,6 +4,7 @@ import dis
 import inspect
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from ulam.core.checks import show_point
 from ulam.core.errors import Notice, UlamError, UlamTypeError, UlamValueError
 
 _REFUSED = object()
+_REAL_BATCH = 32
 
 
 class BatchFunction:
@@ -42,7 +44,7 @@ class BatchFunction:
         self.vectorized = vectorized
         self.constant = _ignores_argument(function)
         self.probed = self.slow = self.is_complex = self.is_boolean = False
-        self._needs_copies = False
+        self._needs_copies, self._batches = False, 0
         self.shape: tuple[int, ...] = ()
 
     def __call__(self, x: Floats) -> Floats:
@@ -51,6 +53,8 @@ class BatchFunction:
         m = x.shape[1]
         with np.errstate(all="ignore"):
             values = self._one_by_one(x) if self.slow else self._at_once(x)
+            if m >= _REAL_BATCH and not (self.slow or self.vectorized or self.constant):
+                values = self._spot_checked(x, values)
         if values.shape != (*self.shape, m) and (m > 1 or values.size != math.prod(self.shape)):
             raise UlamValueError(
                 f"{self.role} returned shape {values.shape} for {m} points, where "
@@ -84,6 +88,8 @@ class BatchFunction:
             "Write it for arrays (np.where for if, np.sqrt for math.sqrt, sum(axis=0) over the "
             "coordinates), or pass vectorized=False to accept this"
         )
+        if self.scalar:
+            message += ". To sum over a single coordinate, give the bounds as a list, [(a, b)]"
         return [Notice("slow_integrand", message)]
 
     def probe(self, candidates: Floats) -> None:
@@ -103,6 +109,17 @@ class BatchFunction:
             raise UlamValueError(f"{self.role} returned no values; it must return at least one")
         self.is_complex, self.is_boolean = values.dtype.kind == "c", values.dtype.kind == "b"
         self.probed = True
+
+    def probe_beside(self, x: Floats, outliers: Floats) -> None:
+        """After `probe`: a point's value must not change when extreme points join its batch.
+
+        That is how `np.max(x) > 3`, with no axis, gives itself away.
+        """
+        if self.slow or self.vectorized or self.constant or not outliers.size:
+            return
+        with np.errstate(all="ignore"), suppress(Exception):
+            beside = self._at_once(np.hstack([x[:, :1], outliers]))[..., :1]
+            self.slow = not self._keeps_points_apart(x[:, :1], beside, rtol=1e-4)
 
     def _probe_values(self, x: Floats) -> Floats:
         if self.constant:
@@ -135,14 +152,31 @@ class BatchFunction:
         self.slow = True
         return singly
 
-    def _keeps_points_apart(self, x: Floats, batch: Floats) -> bool:
+    def _spot_checked(self, x: Floats, values: Floats) -> Floats:
+        """Probes cannot meet every condition, and `np.max(x) > 3` holds for any large batch."""
+        self._batches += 1
+        if self._batches not in (1, 16) or values.shape != (*self.shape, x.shape[1]):
+            return values
+        sizes = np.abs(values.reshape(-1, x.shape[1]) * 1.0)
+        columns = [0, x.shape[1] // 2, int(sizes.max(axis=0).argmax())]
+        if self._keeps_points_apart(x[:, columns], values[..., columns], rtol=1e-4):
+            return values
+        if self._batches > 1:
+            raise UlamValueError(
+                f"{self.role} gives a point one value alone and another in a batch. Give every "
+                "sum, max, any or all in it axis=0, or pass vectorized=False"
+            )
+        self.slow = True
+        return self._one_by_one(x)
+
+    def _keeps_points_apart(self, x: Floats, batch: Floats, rtol: float = 1e-7) -> bool:
         """Whether each point gives alone what it gave in the batch."""
         for alone in (self._as_batches_of_one, self._one_by_one):
             try:
                 values = alone(x)
             except Exception:
                 continue
-            if values.size == batch.size and _agree(values.reshape(batch.shape), batch):
+            if values.size == batch.size and _agree(values.reshape(batch.shape), batch, rtol):
                 return True
         return False
 
@@ -204,7 +238,7 @@ class BatchFunction:
         # A plain number among arrays is a constant component. A NumPy scalar is left to fail:
         # it comes from a reduction that mixed the points.
         parts = [
-            np.full(m, part) if type(part) in (int, float, complex) else self._stacked(part, m)
+            np.multiply.outer(part, np.ones(m)) if _is_literal(part) else self._stacked(part, m)
             for part in result
         ]
         return self._numeric(parts)
@@ -216,9 +250,9 @@ class BatchFunction:
             values = np.asarray(result)
             if values.dtype.kind == "O" and not any(item is None for item in values.flat):
                 values = values.astype(float)
-        except (TypeError, ValueError) as error:
+        except (TypeError, ValueError, OverflowError) as error:
             raise UlamValueError(
-                f"{self.role} must return numbers of one shape at every point ({error})"
+                f"{self.role} must return numbers within floats, in one shape throughout ({error})"
             ) from None
         if values.dtype.kind not in "biufc":
             raise UlamTypeError(
@@ -258,7 +292,8 @@ class BatchFunction:
         if self.scalar:
             return (
                 "With one variable x has shape (m,), one entry a point: use x itself, not x[0] "
-                "or x[:, 0], and return shape (m,) or (k, m)."
+                "or x[:, 0], and return shape (m,) or (k, m). For x of shape (d, m), give a list "
+                "of bounds such as [(0, 1)], or dim= to a Density."
             )
         return (
             f"Points come as one array x of shape (d, m) = ({dim}, m): x[0] is the first "
@@ -271,8 +306,14 @@ def _has_axes(part: Any) -> bool:
     return any(map(_has_axes, part)) if isinstance(part, list | tuple) else np.ndim(part) > 0
 
 
-def _agree(alone: Floats, batch: Floats) -> bool:
-    rtol = 1e-3 if batch.dtype in (np.float32, np.complex64) else 1e-7
+def _is_literal(part: Any) -> bool:
+    if isinstance(part, list | tuple):
+        return all(map(_is_literal, part))
+    return type(part) in (int, float, complex)
+
+
+def _agree(alone: Floats, batch: Floats, rtol: float) -> bool:
+    rtol = 1e-3 if batch.dtype in (np.float32, np.complex64) else rtol
     alone, batch = alone * 1.0, batch * 1.0
     size = np.where(np.isfinite(batch), np.abs(batch), 0).max(axis=-1, keepdims=True)
     close = np.abs(alone - batch) <= rtol * (np.abs(alone) + 1e-6 * size)

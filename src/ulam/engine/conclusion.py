@@ -11,17 +11,14 @@ from ulam.core.sampler import Sampler
 from ulam.core.seeding import Streams
 from ulam.core.targets import Box
 from ulam.core.targets.base import EPSILON
-from ulam.engine import drawing, verdict
+from ulam.engine import consistency, drawing, far_field, verdict
 from ulam.engine.errorbar import ErrorBar
 from ulam.engine.estimate import Estimate
 from ulam.engine.problem import LN2, Problem
 from ulam.engine.totals import Totals
-from ulam.stats.chains import rhat_limit
 from ulam.stats.intervals import ErrorShape
 from ulam.stats.moments import rescale
 from ulam.stats.symptoms import Symptoms
-
-_RHAT_LIMIT = 1.1
 
 
 class Conclusion:
@@ -46,7 +43,7 @@ class Conclusion:
         bar, problem = self.bar, self.problem
         exact = bar.variance == 0
         self._floor_at_rounding(exact & self.all_equal)
-        below, above = self._unseen()
+        below, above = (side + self._unseen_by_controls() for side in self._unseen())
         value, per_replicate = self._values()
         stderr = self._as_reported(np.sqrt(bar.variance))
         rounding = 4 * EPSILON * math.sqrt(problem.target.dim) + np.zeros(problem.outputs)
@@ -59,7 +56,9 @@ class Conclusion:
             *verdict.tail_notices(
                 self.tally, symptoms, self.shape, self.is_complex, self.totals.peak_at
             ),
-            *self._spread_notices(),
+            *consistency.replicate_notices(problem, self.totals, bar),
+            *consistency.control_notices(problem, self.totals),
+            *far_field.notices(self.totals.overflowed),
             *drawing.period_notices(streams.rng, stream_count, self.totals.drawn),
             *problem.notices(),
         ]
@@ -166,6 +165,16 @@ class Conclusion:
         above = np.where(is_indicator, np.maximum(step, 0), unknown)
         return np.where(self.all_equal, below, 0), np.where(self.all_equal, above, 0)
 
+    def _unseen_by_controls(self) -> Floats:
+        """Controls that matched every value seen may still differ where no point fell."""
+        moments, outputs = self.tally.moments, self.problem.outputs
+        if not len(self.problem.known):
+            return np.zeros(outputs)
+        mass = self.bar.linear.mass
+        matched = self.bar.linear.scatter()[0] * mass**2 < 1e-13 * moments.m2[:outputs]
+        span = (moments.most - moments.least)[:outputs] / abs(mass)
+        return self.bar.absolute(matched * span / moments.count)
+
     def _level(self) -> Floats:
         """The value of each output row, on a scale where only 0 is 0."""
         linear = self.bar.linear
@@ -197,43 +206,6 @@ class Conclusion:
             return []
         which = verdict.name_rows(rows, self.shape, self.is_complex)
         return [Notice("no_hits", f"{which}{message}. {remedy}")]
-
-    def _spread_notices(self) -> list[Notice]:
-        bar, totals = self.bar, self.totals
-        count = len(bar.deviations)
-        limit = max([_RHAT_LIMIT, *(rhat_limit(max(each.steps[0], 1)) for each in totals.lanes)])
-        if bar.rhat is not None and (bar.rhat > limit).any():
-            which = verdict.name_rows(bar.rhat > limit, self.shape, self.is_complex)
-            message = (
-                f"{which}split R-hat of the values is {bar.rhat.max():.3g}: the chains disagree. "
-                'Raise n, or use sampler="tempering" if the target has several modes'
-            )
-            return [Notice("not_converged", message)]
-        if np.isinf(bar.variance).any():
-            message = (
-                "one replicate of points that depend on each other, or a single point, gives no "
-                "error bar. Raise n, and leave replicates at its default or set it to 8 or more"
-            )
-            return [Notice("too_few_replicates", message)]
-        differ = self.tally.moments.m2.any() and not self.problem.target.discrete
-        if count > 1 and totals.copies == count - 1 and differ and totals.sizes.min() > 16:
-            message = (
-                f"all {count} replicates began with the same points, so they are not independent. "
-                "The sampler must take its randomness from its stream, and the generator must use "
-                "its seed"
-            )
-            return [Notice("replicates_disagree", message)]
-        if not bar.disagree.any():
-            return []
-        row = int(np.abs(bar.disagree).argmax())
-        outcome = "now rests on the replicates" if bar.disagree[row] > 0 else "may be wrong"
-        message = (
-            f"{verdict.name_rows(bar.disagree != 0, self.shape, self.is_complex)}the replicates "
-            f"spread {bar.between[row] / bar.within[row]:.2g} times as much as independent points "
-            f"would, and the error bar {outcome}. If the sampler's points depend on each other, "
-            'set independent = False on it; otherwise suspect the generator and try rng="pcg64"'
-        )
-        return [Notice("replicates_disagree", message)]
 
     def _diagnostics(self, symptoms: Symptoms) -> dict[str, Any]:
         bar, outputs = self.bar, self.problem.outputs

@@ -136,6 +136,10 @@ class ErrorBar:
         moments = tally.moments
         resolved = np.sqrt(moments.m2) > 1e3 * EPSILON * np.abs(moments.mean) * moments.count
         tested = (resolved & (tally.carriers > 5 * count))[:outputs] & (self.variance > 0)
+        # Controls may have explained all that rounding lets one see.
+        tested &= (
+            self.variance * (moments.count * self.linear.mass) ** 2 > 1e-13 * moments.m2[:outputs]
+        )
         # With few points carrying the linked rows, the two spreads are both too rough to compare.
         tested &= bool((tally.carriers[outputs:] > 5 * count).all())
         ratio = observed / np.where(tested, self.variance, np.inf)

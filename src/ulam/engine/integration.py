@@ -7,6 +7,7 @@ from typing import Any
 
 from ulam.core import registry
 from ulam.core.checks import whole_number
+from ulam.core.component import digest
 from ulam.core.errors import UlamTypeError, UlamValueError, issue
 from ulam.core.integrand import Integrand
 from ulam.core.seeding import Seed
@@ -143,7 +144,7 @@ def evaluate(
 
     def identity() -> dict[str, Any]:
         limits = {"n": budget.n, "replicates": replicates, "rtol": rtol, "atol": atol}
-        return {**limits, "sampler": repr(chosen), **problem.fingerprint()}
+        return {**limits, "sampler": digest(chosen), **problem.fingerprint()}
 
     with Run(
         rng=rng,

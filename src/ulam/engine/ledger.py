@@ -169,8 +169,6 @@ def _estimate(quantity: Quantity, tally: Tally, common: dict[str, Any]) -> Estim
     else:
         below = above = np.where(level > 0, level / n, np.inf)
     symptoms = Symptoms.of(tally)
-    # Among a few dozen ordinary values, chance alone often leaves half the sum to a few.
-    symptoms = replace(symptoms, low_ess=symptoms.low_ess & (tally.ess < n / 5))
     notices = [
         *_nothing_seen(quantity, equal & ((level == 0) | quantity.is_boolean), level, n),
         *verdict.tail_notices(tally, symptoms, shape, quantity.is_complex),

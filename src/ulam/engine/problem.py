@@ -9,9 +9,12 @@ import numpy as np
 from ulam.core.arrays import Floats, Mask
 from ulam.core.batch import Batch
 from ulam.core.checks import show_point
+from ulam.core.component import digest
 from ulam.core.errors import Notice, UlamTypeError, UlamValueError
 from ulam.core.function import BatchFunction
-from ulam.core.targets import Target
+from ulam.core.targets import Box, Density, Target
+from ulam.core.targets.base import tail_points
+from ulam.engine.far_field import FAR, without_overflow
 
 LN2 = math.log(2)
 
@@ -22,6 +25,7 @@ class Terms(NamedTuple):
     rows: Floats
     exponent: Floats | float
     values: Floats
+    overflowed: int = 0
 
 
 class NotFiniteError(UlamValueError):
@@ -60,6 +64,7 @@ class Problem:
 
         self.target, self.log = target, log
         self.ratio = not (target.normalized or target.needs_mass)
+        self._is_unbounded = isinstance(target, Box) and target._unbounded.any()
         self.function = wrap(f, "the integrand", args if isinstance(args, tuple) else (args,))
         self.where = None if where is None else wrap(where, "the where function")
         pairs = _read_controls(controls, log)
@@ -88,6 +93,9 @@ class Problem:
         """What tells this problem from another, for a checkpoint."""
         target = self.target
         x = target._probe_points(16)
+        if target.normalized and target.has_unit_map:
+            # A payoff may be 0 everywhere but in the tails.
+            x = np.hstack([x, target.from_unit(tail_points(target.dim, 16)).points])
         inside = x if self.where is None else x[:, self._inside(x)]
         with np.errstate(all="ignore"):
             return {
@@ -95,6 +103,7 @@ class Problem:
                 "density": target.logpdf(x) if x.size else None,
                 "where": inside.shape[1],
                 "function": [self._values(at) for at in (self.probes, inside) if at.size],
+                "args": digest(self.function.args),
                 "controls": self.known,
                 "log": self.log,
             }
@@ -113,6 +122,9 @@ class Problem:
             if batch.score is not None:
                 raise UlamValueError("this sampler needs the integrand's own values; drop log=True")
             return Terms(rows if weights is None else rows * weights, exponents, values)
+        overflowed = 0
+        if self._is_unbounded and not np.isfinite(values).all():
+            values, overflowed = without_overflow(values, x, self.target, self._values)
         if batch.score is not None:
             self.require_finite(values, x)
             values = np.concatenate([batch.score(values[: self.outputs]), values[self.outputs :]])
@@ -120,12 +132,12 @@ class Problem:
         if self.ratio:
             rows = np.concatenate([values - self.centre[:, None], np.ones((1, x.shape[1]))])
         if weights is None:
-            return Terms(rows, exponent, values)
+            return Terms(rows, exponent, values, overflowed)
         if isinstance(weights, float) and weights != 0 and not 1e-20 < abs(weights) < 1e20:
             weights, power = math.frexp(weights)
             exponent += power
         with np.errstate(over="ignore", invalid="ignore"):
-            return Terms(rows * weights, exponent, values)
+            return Terms(rows * weights, exponent, values, overflowed)
 
     def checked_terms(self, batch: Batch) -> Terms:
         terms = self.terms(batch)
@@ -148,10 +160,15 @@ class Problem:
             return
         column = int(fine.all(axis=0).argmin())
         row = int(fine[:, column].argmin())
+        if np.isnan(x[:, column]).any():
+            raise NotFiniteError(
+                f"{self.target} gave a point that is NaN; check its parameters, which may be too "
+                "extreme for SciPy"
+            )
         who = "the integrand" if row < self.outputs else "a control"
-        far = np.abs(x[:, column]).max() > 25 and np.isinf(self.target.high - self.target.low).any()
+        far = np.abs(x[:, column]).max() > FAR and self.target._unbounded.any()
         remedy = (
-            "Far out a factor may have overflowed: join exponentials into one, or use log=True"
+            "Far out a factor may have overflowed: join its exponentials, or use closer bounds"
             if far
             else "Mend the function or the bounds, or leave such points out with where="
         )
@@ -227,6 +244,10 @@ class Problem:
         if x.size or self.function.constant:
             for function in (self.function, *(self.controls if x.size else ())):
                 function.probe(x if x.size else np.zeros((self.target.dim, 1)))
+        if x.size and not isinstance(self.target, Density) and self.target.has_unit_map:
+            corners = self.target.from_unit(np.tile([1e-7, 1 - 1e-7], (self.target.dim, 1)))
+            outliers = corners.points[:, corners.log_magnitudes() > -np.inf]
+            (self.where or self.function).probe_beside(x, outliers)
         self._shape = self.function.shape
         return x
 

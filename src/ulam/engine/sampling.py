@@ -9,6 +9,7 @@ import numpy as np
 from ulam.core import registry
 from ulam.core.arrays import Floats
 from ulam.core.checks import whole_number
+from ulam.core.component import digest
 from ulam.core.errors import Notice, UlamValueError, issue
 from ulam.core.sampler import Pilot, Sampler
 from ulam.core.seeding import Seed, Streams
@@ -106,7 +107,7 @@ def _identity(target: Target, n: int, sampler: Sampler, replicates: int | None) 
         "target": [repr(target), target.low, target.high, probes, target.logpdf(probes)],
         "n": n,
         "replicates": replicates,
-        "sampler": repr(sampler),
+        "sampler": digest(sampler),
     }
 
 

@@ -42,6 +42,7 @@ class Totals:
     signature: int = 0
     copies: int = 0
     drawn: int = 0
+    overflowed: int = 0
 
     @classmethod
     def empty(cls, replicates: int, rows: int, dim: int) -> "Totals":
@@ -70,6 +71,7 @@ class Totals:
         self.jumps = np.maximum(self.jumps, outcome.jumps)
         self.weight = outcome.weight if self.weight in (None, outcome.weight) else math.nan
         self.drawn = max(self.drawn, outcome.drawn)
+        self.overflowed += outcome.overflowed
         drawing.add_counts(self.counts, outcome.counts)
         return self
 

@@ -57,8 +57,10 @@ def tail_notices(
         notices.append(Notice("heavy_tail", which + message))
     if symptoms.low_ess.any():
         row = int(np.where(symptoms.low_ess, tally.ess, np.inf).argmin())
+        is_sum = tally.ess[row] < 30
+        few, what = (tally.ess[row], "sum") if is_sum else (tally.carriers[row], "variance")
         message = (
-            f"in effect only {tally.ess[row]:.3g} of {tally.moments.count:,} values carry the sum, "
+            f"in effect only {few:.3g} of {tally.moments.count:,} values carry the {what}, "
             f"so larger ones may have been missed. {remedy(row, 'Run more replicates')}"
         )
         notices.append(Notice("low_ess", name_rows(symptoms.low_ess, shape, is_complex) + message))

@@ -48,6 +48,7 @@ class Outcome:
     weight: float | None = None
     signature: int = 0
     drawn: int = 0
+    overflowed: int = 0
 
 
 @dataclass(frozen=True)
@@ -125,6 +126,7 @@ class _Collector:
         if batch.chains is not None or outcome.lanes is not None:
             self._follow_chains(batch.chains, terms)
         self.seen += m
+        outcome.overflowed += terms.overflowed
 
     def flush(self) -> None:
         outcome = self.outcome

@@ -50,7 +50,8 @@ class Envelope:
             raise UlamValueError(
                 f"the bound {bound:.6g} is too low, so the draws would be wrong: at "
                 f"{show_point(x[:, worst])} the density needs a bound of at least {needed:.6g}. "
-                "Pass a larger one, as ulam.Rejection(proposal, bound=c)"
+                "Pass a larger one, as ulam.Rejection(proposal, bound=c). If that surprises you, "
+                "check that a Density was given the logarithm of the density"
             )
         return shares
 
@@ -58,7 +59,7 @@ class Envelope:
         if fruitless * self.source.dim > _PATIENCE:
             raise UlamValueError(
                 f"none of {fruitless:,} proposals in a row was accepted. Use a proposal nearer to "
-                'the target or a lower bound, or sampler="metropolis"'
+                'the target and with heavier tails, or a lower bound, or sampler="metropolis"'
             )
 
     def searched(self, pilot: Pilot) -> "Envelope":

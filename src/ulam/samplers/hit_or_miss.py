@@ -39,8 +39,8 @@ class HitOrMiss(Sampler):
         if self.height and sizes.max() > self.height * (1 + 1e-12):
             point = show_point(x[:, sizes.max(axis=0).argmax()])
             raise UlamValueError(
-                f"|f| is {sizes.max():.6g} at {point}, above height={self.height:g}, and cutting it off "
-                f"would bias the answer; use a height of at least {sizes.max():.6g}"
+                f"|f| is {sizes.max():.6g} at {point}, above height={self.height:g}, and cutting "
+                f"it off would bias the answer; use a height of at least {sizes.max():.6g}"
             )
         # 1 when y lies under the curve. A value above a guessed height counts as several hits.
         return np.asarray(height * np.sign(values) * np.ceil(sizes / height - y))

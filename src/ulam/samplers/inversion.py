@@ -43,7 +43,11 @@ class Inversion(Sampler):
 
     def refusal(self, target: Target) -> str | None:
         if self.inverse_cdf is not None:
-            return "an inverse CDF tells no total mass; use expect" if target.needs_mass else None
+            advice = (
+                "an inverse CDF draws from a distribution. Write the integrand as g times that "
+                "distribution's density, and call expect(g, distribution)"
+            )
+            return advice if target.needs_mass else None
         if isinstance(target, Density) and target.dim > 1:
             return "only a density of one variable can be inverted numerically"
         return needs_unit_map(target)

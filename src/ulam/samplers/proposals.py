@@ -10,10 +10,11 @@ from ulam.core.checks import show_point
 from ulam.core.errors import UlamTypeError, UlamValueError
 from ulam.core.sampler import Pilot
 from ulam.core.targets import Box, Density, Target, as_target
+from ulam.core.targets.base import tail_points
 from ulam.samplers.inverted import InvertedDensity
 
 _SUPPORT_TRIALS = 1024
-_SUPPORT_EVALUATIONS = 64
+_SUPPORT_EVALUATIONS = 128
 
 
 def as_proposal(spec: Any) -> Target:
@@ -66,11 +67,12 @@ def support_warning(proposal: Target, pilot: Pilot) -> dict[str, str]:
         x = x[:, proposal.logpdf(x) == -np.inf]
     if x.size:
         logs = target.logpdf(x)
-        x, logs = x[:, logs > -745], logs[logs > -745]
+        x = x[:, logs > -745]
     if x.size and pilot.integrand is not None:
         # Where the integrand is 0 nothing is missed: that is how rare events are sampled.
         count = min(x.shape[1], _SUPPORT_EVALUATIONS, max((pilot.n - pilot.spent) // 8, 1))
-        x = x[:, np.linspace(0, x.shape[1] - 1, count).astype(int)]
+        # The trials at tails and edges come last, and are the likeliest to show a gap.
+        x = x[:, -count:]
         x = x[:, pilot.evaluate(Batch(x))[0].any(axis=0)]
     if not x.size:
         return {}
@@ -86,6 +88,9 @@ def _trial_points(proposal: Target, pilot: Pilot) -> Floats:
     target = pilot.target
     count = min(_SUPPORT_TRIALS, max((1 << 18) // target.dim, 16))
     drawn = target.draw(count, pilot.stream).points
+    if target.normalized and target.has_unit_map:
+        tails = target.from_unit(tail_points(target.dim, 32)).points
+        drawn = np.hstack([drawn, tails])
     if proposal.on_surface and not target.on_surface:
         return drawn[:, :0]
     if proposal.discrete:
@@ -97,12 +102,20 @@ def _trial_points(proposal: Target, pilot: Pilot) -> Floats:
             x, reach = inner.copy(), np.ptp(inner[axis]) + abs(edges[axis]) * 1e-6
             steps = np.arange(1, 13) if proposal.discrete else reach * np.geomspace(1e-8, 3, 12)
             x[axis] = edges[axis] + side * steps
-            # Several times over, so that they keep their share when the trials are thinned.
-            trials += [x] * (count // 32)
+            trials.append(x)
     x = np.concatenate(trials, axis=1)
     return x[
         :, ((x > target.low[:, None]) & (x < target.high[:, None])).all(axis=0) | target.discrete
     ]
+
+
+def off_the_edges(proposal: Target, x: Floats) -> Floats:
+    """Draws that rounded onto an edge, moved just inside: at a pole they would get no weight."""
+    ends = np.array([proposal.low, proposal.high])
+    if np.any(getattr(proposal, "discrete_axes", proposal.discrete)) or np.isinf(ends).all():
+        return x
+    low, high = np.nextafter(ends, ends[::-1]) + np.array([[1e-300], [-1e-300]])
+    return np.asarray(np.clip(x, low[:, None], high[:, None]))
 
 
 def log_ratio(target: Target, proposal: Target, x: Floats) -> Floats:

@@ -64,7 +64,7 @@ class Rejection(Sampler):
     def refusal(self, target: Target) -> str | None:
         if self._source is not None:
             return proposals.mismatch(self._source, target)
-        if any(getattr(target, "discrete_axes", ())) or np.isinf(target.high - target.low).any():
+        if any(getattr(target, "discrete_axes", ())) or target._unbounded.any():
             return "no box fits around it; give ulam.Rejection(proposal, bound=c)"
         return None
 

@@ -65,6 +65,7 @@ class Symptoms:
             | (~counted & (ess < 30))
             | (~counted & open_ended & (carriers < 3) & (n > 100))
         )
+        # Among a few dozen ordinary values, chance alone often leaves half the sum to a few.
         return cls(index, heavy, varies & few & (ess < n / 5))
 
 

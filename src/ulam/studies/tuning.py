@@ -16,6 +16,8 @@ from ulam.engine.integration import evaluate
 from ulam.samplers.importance import Importance
 
 _GRID = 9
+# Above the logarithm of any float.
+_HOPELESS = 2000.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,43 +68,49 @@ def tune_proposal(
     from scipy.optimize import minimize_scalar
 
     low, high = _read_range(between)
-    if not callable(proposal) or hasattr(proposal, "rvs"):
+    if not callable(proposal):
         raise UlamTypeError(
             "proposal must be a function of the parameter, such as "
             f"lambda a: scipy.stats.expon(scale=1 / a), not {proposal!r}"
         )
-    streams, runs = Streams.of(rng, seed), dict[float, Estimate]()
-    options = {"n": n, "args": args, "vectorized": vectorized, "progress": False}
+    streams = Streams.of(rng, seed)
+    options: dict[str, Any] = {"n": n, "rng": streams.rng, "seed": streams.seed, "args": args}
+    runs: dict[float, Estimate] = {}
+    failures: list[UlamValueError] = []
 
-    def variance(parameter: float) -> float:
+    def log_deviation(parameter: float) -> float:
+        """Of a single point. It stays in range where the variance may not."""
         if parameter not in runs:
             sampler = Importance(proposal(parameter))
-            runs[parameter] = evaluate(
-                f,
-                target,
-                integral=None,
-                sampler=sampler,
-                rng=streams.rng,
-                seed=streams.seed,
-                **options,
-            )
-        return float(np.sum(np.square(runs[parameter].stderr)) * runs[parameter].n)
+            try:
+                runs[parameter] = evaluate(
+                    f, target, integral=None, sampler=sampler, vectorized=vectorized, **options
+                )
+            except UlamValueError as error:  # A hopeless proposal must not end the search.
+                failures.append(error)
+                return _HOPELESS
+        run = runs[parameter]
+        return math.log(math.hypot(*np.ravel(run.stderr)) + 5e-324) + math.log(run.n) / 2
 
-    def rank(parameter: float) -> tuple[bool, float]:
-        # A variance that is flagged is small only because the large values were missed.
-        found = variance(parameter)
-        return not runs[parameter].reliable, found
+    def rank(parameter: float) -> float:
+        found = log_deviation(parameter)
+        if parameter not in runs or runs[parameter].reliable:
+            return found
+        # A variance that is flagged may be small only because the large values were missed.
+        return _HOPELESS - math.log1p(np.min(runs[parameter].diagnostics["ess"]))
 
     grid = np.linspace(low, high, _GRID).tolist()
     at = grid.index(min(grid, key=rank))
+    if not runs:
+        raise failures[0]
     around = grid[max(at - 1, 0)], grid[min(at + 1, _GRID - 1)]
-    minimize_scalar(variance, bounds=around, options={"xatol": 1e-3 * (around[1] - around[0])})
+    minimize_scalar(rank, bounds=around, options={"xatol": 1e-3 * (around[1] - around[0])})
     best, tried = min(runs, key=rank), sorted(runs)
-    notices = runs[best].warnings
-    issue(notices)
-    variances = np.array([variance(parameter) for parameter in tried])
-    sampler = Importance(proposal(best))
-    return Tuning(float(best), variance(best), sampler, np.array(tried), variances, notices)
+    issue(runs[best].warnings)
+    with np.errstate(over="ignore"):
+        variances = np.exp([2 * log_deviation(parameter) for parameter in tried])
+    variance, sampler = float(variances[tried.index(best)]), Importance(proposal(best))
+    return Tuning(float(best), variance, sampler, np.array(tried), variances, runs[best].warnings)
 
 
 def _read_range(between: Any) -> tuple[float, float]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ulam.core.arrays import Floats
+from ulam.core.arrays import Floats, Mask
 from ulam.core.batch import Batch
 from ulam.core.errors import Notice, UnsupportedError
 from ulam.core.stream import Stream
@@ -58,6 +58,11 @@ class Target(ABC):
         for start in range(0, n, size):
             yield min(size, n - start)
 
+    @property
+    def _unbounded(self) -> Mask:
+        """The axes that run to infinity."""
+        return np.asarray(np.isinf(self.low) | np.isinf(self.high))
+
     def _prepared(self, n: int) -> "Target":
         """This target after any set-up that pays for itself over `n` points."""
         return self
@@ -101,3 +106,11 @@ def spread_points(dim: int, count: int) -> Floats:
     u[:, 1:2] = 0.002 + 0.02 * u[:, 1:2]
     u[:, 2:3] = 0.998 - 0.02 * u[:, 2:3]
     return np.asarray(u)
+
+
+def tail_points(dim: int, count: int) -> Floats:
+    """Fixed points of the unit cube that each lie very near one face, the axes taking turns."""
+    u, index = spread_points(dim, count + 3)[:, 3:], np.arange(count)
+    depths = np.geomspace(1e-3, 1e-14, count)
+    u[index // 2 % dim, index] = np.abs(index % 2 - depths)
+    return u

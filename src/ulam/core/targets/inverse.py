@@ -13,6 +13,7 @@ from ulam.core.errors import UnsupportedError
 # Where a distribution's own ppf takes over from the table.
 _TAIL = 1e-4
 _MOST_CALLS = 100_000
+REMEDY = "use a SciPy distribution in its place, or ulam.Inversion with your own inverse CDF"
 
 
 class InversionFailedError(UnsupportedError):
@@ -34,7 +35,7 @@ class _ScalarDensity:
     def pdf(self, x: float) -> float:
         self.calls += 1
         if self.calls > _MOST_CALLS:
-            raise InversionFailedError("the density is too rough to be inverted numerically")
+            raise InversionFailedError(f"the density is too rough to be inverted; {REMEDY}")
         return float(np.exp(min(np.ravel(self.log_density(x))[0] - self.peak, 700.0)))
 
 
@@ -60,7 +61,7 @@ class NumericalInverse:
                     density, center=center, domain=domain, u_resolution=resolution, random_state=0
                 )
         except UNURANError as error:
-            raise InversionFailedError(f"numerical inversion failed ({error})") from None
+            raise InversionFailedError(f"numerical inversion failed ({error}); {REMEDY}") from None
 
     @classmethod
     def of_distribution(cls, distribution: Any, ppf: Callable[[Any], Any]) -> "NumericalInverse":

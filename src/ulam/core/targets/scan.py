@@ -49,6 +49,7 @@ class Scan:
             grid = np.concatenate([self.grid, fresh])
             order = grid.argsort()
             self.grid, self.logs = grid[order], np.append(self.logs, tabulate(fresh))[order]
+        self._drop_dead_tails()
         heights, self.masses = self._normalised()
         self.unreachable = self._beyond(heights, 0, 9, low) + self._beyond(heights, -1, -10, high)
         if self.unreachable > 0.5:
@@ -66,6 +67,13 @@ class Scan:
         growth = np.minimum((u - start) / share, 1) * np.expm1(rise)
         x = np.clip(left + width * np.log1p(growth) / rise, *self._inside)
         return Batch(x[None], log_weights=-np.log(height * (1 + growth)))
+
+    def _drop_dead_tails(self) -> None:
+        """End the grid where an infinite tail has underflowed, since a formula may fail beyond."""
+        alive = np.flatnonzero(self.logs > self.logs.max() - 300)
+        first = max(alive[0] - 12, 0) if np.isinf(self.low) else 0
+        last = alive[-1] + 13 if np.isinf(self.high) else None
+        self.grid, self.logs = self.grid[first:last], self.logs[first:last]
 
     def _normalised(self) -> tuple[Floats, Floats]:
         heights = np.exp(self.logs - self.logs.max())
@@ -95,7 +103,7 @@ class Scan:
         """The mass past the outermost point, if the density goes on as the power that it shows."""
         distances = np.abs(self.grid[[outer, inner]] - (end if np.isfinite(end) else 0))
         last, before = heights[[outer, inner]] * distances
-        if last == 0 or before == 0:
+        if last < 1e-100 or before == 0:
             return float(last)
         power = np.log(before / last) / abs(np.log(distances[0] / distances[1]))
         return float(last / max(power, 1e-3))
@@ -109,10 +117,8 @@ class Scan:
             spread = max(upper - lower, 1e-12 * abs(centre), 1e-100)
             floor = 1 / (np.pi * spread * (1 + ((knots - centre) / spread) ** 2))
         heights = np.pad(heights + _DEFENCE * floor, 1, mode="edge")
-        ends = [
-            end if np.isfinite(end) else 2 * far
-            for end, far in ((self.low, knots[0]), (self.high, knots[-1]))
-        ]
+        outer = 2 * knots[[0, -1]] - knots[[1, -2]]
+        ends = np.where(np.isinf([self.low, self.high]), outer, [self.low, self.high])
         knots = np.concatenate([ends[:1], knots, ends[1:]])
         rises = np.clip(np.diff(np.log(heights)), -30, 30)
         rises[np.abs(rises) < 1e-100] = 1e-100

@@ -36,6 +36,14 @@ class AxisMap:
         none = np.empty(0, dtype=np.intp)
         return cls(none, np.empty((0, BINS + 1)), np.ones((2, dim)), np.zeros((2, dim)))
 
+    @classmethod
+    def towards_faces(cls, dim: int) -> "AxisMap":
+        """Sends many points near the faces, where a distribution's rare events lie."""
+        y, power = (np.arange(BINS) + 0.5) / BINS, 1 + 3 / dim**0.5
+        widths = np.diff(y**power / (y**power + (1 - y) ** power), prepend=0, append=1)
+        widths[[0, -1]] *= 2
+        return replace(cls.identity(dim), axes=np.arange(dim), slopes=np.tile(widths, (dim, 1)))
+
     def __call__(self, y: Floats) -> tuple[Floats, Floats | None]:
         """The mapped points, and the Jacobian unless it is 1."""
         if not len(self.axes):

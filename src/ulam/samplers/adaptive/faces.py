@@ -51,7 +51,7 @@ class Faces:
         """Walk from a high point of a trial towards each face."""
         faces, dim = cls.unknown(pilot.target), pilot.target.dim
         # Not the highest, which may sit on a pole of its own.
-        anchor = trial.u[:, [np.argsort(trial.sizes)[-(np.count_nonzero(trial.sizes) // 8) - 1]]]
+        anchor = trial.u[:, [np.argsort(trial.sizes)[-(trial.hits // 8) - 1]]]
 
         def log_sizes(ends: Ints, axes: Ints, depths: Floats) -> Floats:
             """Shape `(rows, depths, faces)`."""

@@ -21,12 +21,13 @@ COST = _CANDIDATES + len(_STOPS) * _MOST_ROOTS**2 // 2
 
 
 def first_peaks(link: Link, trial: Trial, judge: Judge) -> Peaks:
-    """From a trial without a map: a frame for each group of high points that a valley parts."""
+    """From a first trial: a frame for each group of high points that a valley parts."""
     everywhere = link.from_unit(trial.u)
     dim, m = everywhere.shape
-    high = np.argsort(-trial.sizes, kind="stable")[: min(_CANDIDATES, m // 8)]
-    high = high[trial.sizes[high] > 0]
-    s, sizes = everywhere[:, high], trial.sizes[high]
+    # Rounding keeps an indicator's equal heights in the net's order, which is spread evenly.
+    high = np.argsort(-np.round(np.log(trial.heights + 5e-324), 3), kind="stable")
+    high = high[: min(_CANDIDATES, m // 8, trial.hits)]
+    s, sizes = everywhere[:, high], trial.heights[high]
 
     def parted(lower: Ints, higher: Ints, stops: tuple[float, ...]) -> Mask:
         if not len(lower):
@@ -40,13 +41,13 @@ def first_peaks(link: Link, trial: Trial, judge: Judge) -> Peaks:
     weights = tempered(trial.sizes, _wanted(trial, len(roots)))[0]
     centre, whole = moments(everywhere, weights)
     if effective_size(weights) < 2 * dim + 2:
-        # Too few hits to show a size: add the room that each point of the trial stands for.
+        # Too few points to show a size: add the room that each point of the trial stands for.
         middle = np.subtract(*np.quantile(everywhere, [0.75, 0.25], axis=1))
         whole = whole + np.diag(middle**2) * m ** (-2 / dim)
     fits = [(centre, whole)] if len(roots) == 1 else []
     for root in roots if len(roots) > 1 else ():
         own = groups == root
-        mean, covariance = moments(s[:, own], tempered(sizes[own], 2 * dim + 4)[0])
+        mean, covariance = moments(s[:, own], tempered(trial.sizes[high[own]], 2 * dim + 4)[0])
         trust = own.sum() / (own.sum() + dim + 2)
         fits.append((mean, trust * covariance + (1 - trust) * whole / 2))
     means, covariances = map(np.array, zip(*fits, strict=True))

@@ -19,6 +19,7 @@ from ulam.samplers.adaptive.trials import Judge, Trial
 _SMALLEST, _LARGEST, _FIRST_WITH_TOLERANCE = 1 << 8, 1 << 14, 1 << 10
 _MOST_COORDINATES = 1 << 20
 _MOST_FRAME_DIMENSIONS = 48
+_FEWEST_HITS = 60
 # A run that needs no more coordinates than this is over before further trials would pay.
 _SHORT_RUN = 1 << 18
 
@@ -70,10 +71,9 @@ class Search:
         return best
 
     def _explore(self) -> None:
-        first = self._attempt(self.plain)
-        for _ in range(15):
-            first = first if first.rows.any() else self._attempt(self.plain)
-        if not first.rows.any():
+        first = self._first_look()
+        # A chart fitted to a few hits would shut out the regions that happened to get none.
+        if first.hits < _FEWEST_HITS:
             return
         if np.ptp(first.lead) == 0 and np.ptp(first.sizes) == 0:
             raise _EnoughError
@@ -81,7 +81,7 @@ class Search:
             self.faces = Faces.surveyed(first, self.pilot)
             self.link = Link.of(self.pilot.target, self.faces.margins)
         may_frame = self.may_frame and self.dim <= _MOST_FRAME_DIMENSIONS
-        is_peaked = may_frame and first.efficiency < 0.1
+        is_peaked = may_frame and (first.efficiency < 0.1 or first.chart is not self.plain)
         if self.may_frame and self.link.normal and self.dim > 1:
             self._rotate(first)
         if is_peaked:
@@ -93,11 +93,29 @@ class Search:
         if may_frame and not is_peaked and self.dim > 1 and _is_tilted(mapped):
             self._climb(first)
 
-    def _attempt(self, chart: Chart) -> Trial:
+    def _first_look(self) -> Trial:
+        """A trial that was fitted to nothing, looking harder while few points carry its sum."""
+        plain = self._attempt(self.plain)
+        if plain.carriers >= 30 and plain.hits >= _FEWEST_HITS:
+            return plain
+        if self.dim <= _MOST_FRAME_DIMENSIONS:
+            scout = self._attempt(Chart(AxisMap.towards_faces(self.dim)))
+            is_better = plain.hits < _FEWEST_HITS or scout.carriers > 2 * plain.carriers + 5
+            if scout.hits >= _FEWEST_HITS and scout.hits > plain.hits / 2 and is_better:
+                return scout
+        m = self.m
+        while plain.hits < _FEWEST_HITS and 4 * m * self.dim <= _MOST_COORDINATES:
+            m *= 4
+            if not self._affords(2 * m):
+                break
+            plain = self._attempt(self.plain, m)
+        return plain
+
+    def _attempt(self, chart: Chart, m: int | None = None) -> Trial:
         pilot, judge = self.pilot, self.judge
         if not self._affords(self.m):
             raise _EnoughError
-        trial, short_run = judge.trial(chart, self.m), _SHORT_RUN // max(self.dim, 4)
+        trial, short_run = judge.trial(chart, m or self.m), _SHORT_RUN // max(self.dim, 4)
         if pilot.tolerance is not None and judge.points_needed(trial) < self.planned:
             self.planned = min(max(judge.points_needed(judge.best(self.planned)), self.m), pilot.n)
         if pilot.tolerance is not None and self.planned < max(short_run, 8 * pilot.spent):

@@ -47,9 +47,22 @@ class Trial:
     steepness: float
 
     @cached_property
+    def carriers(self) -> float:
+        """The number of points that in effect carry the sum."""
+        return effective_size(self.sizes) if self.rows.any() else 0.0
+
+    @property
     def efficiency(self) -> float:
-        """The share of the points that in effect carry the sum."""
-        return effective_size(self.sizes) / len(self.sizes) if self.rows.any() else 0.0
+        return self.carriers / len(self.sizes)
+
+    @property
+    def hits(self) -> int:
+        return int(np.count_nonzero(self.sizes))
+
+    @cached_property
+    def heights(self) -> Floats:
+        """`sizes` without the chart's weights."""
+        return np.asarray(self.sizes * np.exp(-self.chart.log_jacobian_at(self.u)))
 
     def forecast(self, n: float) -> Floats:
         """The logarithm of each row's error after `n` points, by this trial's own evidence."""
@@ -110,7 +123,7 @@ class Judge:
         return trial
 
     def sizes_at(self, unit: Batch, trial: Trial) -> Floats:
-        """What `trial.sizes` would be at further weighted points of the target's cube."""
+        """What `trial.heights` would be at further points of the target's cube."""
         terms, exponents = self.pilot.evaluate(onto(self.pilot.target, unit))
         scales = np.exp(np.minimum(_LN2 * exponents[trial.rows] - trial.mass[trial.rows], 700))
         with np.errstate(over="ignore"):
@@ -145,7 +158,7 @@ class Judge:
         """Roughly how many points this chart needs to meet the run's tolerance."""
         assert self.pilot.tolerance is not None
         rows = trial.rows
-        if trial.efficiency * len(trial.sizes) < 30:
+        if trial.carriers < 30 or trial.hits < 60:
             return np.inf
         exponents = np.round(np.where(rows, trial.mass, 0) / _LN2)
         means = np.exp(np.where(rows, trial.mean, 0) - _LN2 * exponents)
