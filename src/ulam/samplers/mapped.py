@@ -52,5 +52,8 @@ class MappedSobol(Mapped, Sobol):
 
     def __init__(self, chart: Chart, order: int = 1) -> None:
         self.chart, self.order = chart, order
+        if chart.dim == 1:
+            # The error then comes from a cell or two and is far from normal, and digits abound.
+            self._fewest_replicates = 14
 
     draw = Sobol.draw

@@ -12,9 +12,6 @@ from ulam.core.targets.base import block_size
 from ulam.samplers.cube import needs_unit_map
 from ulam.samplers.nets import Net
 
-# Long replicates are more accurate, and many give a steadier error bar.
-FEWEST_REPLICATES = 6
-
 
 class Sobol(Sampler):
     """Scrambled Sobol points, a fresh scramble for each replicate.
@@ -24,6 +21,8 @@ class Sobol(Sampler):
     """
 
     independent = False
+    # Long replicates are more accurate, and many give a steadier error bar.
+    _fewest_replicates = 6
 
     def __init__(self, order: int = 1) -> None:
         self.order = whole_number("order", order)
@@ -44,5 +43,5 @@ class Sobol(Sampler):
 
     def layout(self, n: int, replicates: int | None) -> list[int]:
         """Powers of two, since the points after one spoil the balance that makes a net accurate."""
-        size = 1 << max(n // (replicates or FEWEST_REPLICATES), 1).bit_length() - 1
+        size = 1 << max(n // (replicates or self._fewest_replicates), 1).bit_length() - 1
         return [size] * (replicates or n // size)

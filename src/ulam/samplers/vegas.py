@@ -1,5 +1,7 @@
 """Adaptive importance sampling after Lepage (1978), on pseudo-random points."""
 
+from dataclasses import replace
+
 from ulam.core.sampler import Pilot, Sampler
 from ulam.core.targets import Target
 from ulam.samplers.adaptive.search import Search
@@ -16,4 +18,10 @@ class Vegas(Uniform):
 
     def adapt(self, pilot: Pilot) -> Sampler:
         best = None if pilot.integrand is None else Search(pilot, quasi_random=False).run()
-        return Uniform() if best is None else Mapped(best.chart)
+        if best is None:
+            return Uniform()
+        chart = best.chart
+        if best.efficiency < 0.9 and len(chart.axes.axes) and chart.axes.powers.max() == 1:
+            # What is no product has mass off the axes' own peaks, where a tight map starves it.
+            chart = replace(chart, axes=chart.axes.relaxed())
+        return Mapped(chart)

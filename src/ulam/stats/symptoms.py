@@ -15,9 +15,9 @@ from ulam.stats.tally import Tally
 
 # When this many values carry the variance, it is known well whatever the shape of the tail.
 _AMPLE_CARRIERS = 400
-_HEAVY = 0.43
+_HEAVY = 0.4
 # A largest value of up to this many times the mean is a modest bump.
-_MODEST = 20
+_MODEST = 12
 
 
 @dataclass(frozen=True)
@@ -56,12 +56,12 @@ class Symptoms:
             ):
                 # A peak that is bounded looks heavy from below and flattens at its very top.
                 summit = top[-max(2 * FEWEST, len(top) // 8) :]
-                doubt = 2.5 * (1 + _HEAVY) / math.sqrt(len(summit))
+                doubt = 3 * (1 + _HEAVY) / math.sqrt(len(summit))
                 heavy[row] = not pareto_shape(summit) < 0.5 - doubt
         # Equal hits are a plain count, whose interval holds down to a handful.
         counted = carriers > 0.9 * ess
         few = (
-            (ess < 4.5)
+            (ess < 2.5)
             | (~counted & (ess < 30))
             | (~counted & open_ended & (carriers < 3) & (n > 100))
         )
@@ -71,7 +71,7 @@ class Symptoms:
 
 def _is_capped(top: Floats, mean: float) -> bool:
     """The very largest values are close together: under 1% likely if the variance is infinite."""
-    return bool(top[-8] - mean > 0.7 * (top[-1] - mean))
+    return bool(top[-8] - mean > 0.75 * (top[-1] - mean))
 
 
 def chi_square_score(ratio: Floats, dof: int) -> Floats:

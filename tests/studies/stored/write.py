@@ -18,11 +18,7 @@ def simulation(rng, stop_at=None):
     return {"x": rng.uniform(), "pair": rng.uniform(2) < 0.5}
 
 
-def square(x, calls=None):
-    if calls is not None and np.size(x) > 99:
-        calls.append(np.size(x))
-        if len(calls) == 3:
-            raise KeyboardInterrupt
+def square(x):
     return x * x
 
 
@@ -32,7 +28,15 @@ def replicates(path, stop_at=None):
 
 def integral(path, calls=None):
     options = {"sampler": "uniform", "n": 800, "replicates": 4, "seed": 1, "n_jobs": 1}
-    return ulam.integrate(square, (0, 1), args=(calls,), checkpoint=path, **options)
+
+    def breaking(x):
+        if calls is not None and np.size(x) > 99:
+            calls.append(np.size(x))
+            if len(calls) == 3:
+                raise KeyboardInterrupt
+        return square(x)
+
+    return ulam.integrate(breaking, (0, 1), checkpoint=path, **options)
 
 
 def main():

@@ -30,7 +30,7 @@ class Kronecker(ulam.Sampler):
         for m in target.batch_sizes(n):
             fractions = shift + steps * np.arange(done, done + m, dtype=np.uint64)
             # Setting the last of 53 bits keeps every point strictly inside the cube.
-            yield target.from_unit((fractions >> 11 | 1).view(np.int64) * 2.0**-53)
+            yield target.from_unit((fractions.view(np.uint64) >> 11 | 1).view(np.int64) * 2.0**-53)
             done += m
 
 

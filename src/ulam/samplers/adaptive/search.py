@@ -39,7 +39,7 @@ class Search:
         self.pilot, self.dim = pilot, pilot.target.dim
         self.judge = Judge(pilot, quasi_random)
         self.plain = Chart(AxisMap.identity(self.dim))
-        self.faces = Faces.unknown(pilot.target)
+        self.faces, self._surveyed = Faces.unknown(pilot.target), False
         self.link = Link.of(pilot.target, self.faces.margins)
         self.may_frame = quasi_random and not pilot.target.discrete
         self.allowance = min(pilot.n // 4, pilot.n - 16 * (pilot.replicates or 0))
@@ -63,6 +63,10 @@ class Search:
         best = self.judge.best(self.planned)
         if self.planned < self.pilot.n:
             self.pilot.forecast = self.planned
+        if len(best.chart.axes.axes) and best.chart.frame is None:
+            # A map that squeezes a pole into its outermost bin would hide it from the diagnostics.
+            self._survey(best)
+            best.chart = replace(best.chart, axes=self.faces.absorbed(best.chart.axes))
         unreachable = self.faces.unreachable if best.chart.handicap else 0.0
         if isinstance(best.chart.frame, Peaks):
             unreachable += best.sizes[self.link.at_margin(best.u)].sum() / best.sizes.sum()
@@ -77,10 +81,10 @@ class Search:
             return
         if np.ptp(first.lead) == 0 and np.ptp(first.sizes) == 0:
             raise _EnoughError
-        if self._affords(Faces.cost(self.dim) + 2 * self.m):
-            self.faces = Faces.surveyed(first, self.pilot)
-            self.link = Link.of(self.pilot.target, self.faces.margins)
+        self._survey(first)
+        # A frame's tails are too light for a pole.
         may_frame = self.may_frame and self.dim <= _MOST_FRAME_DIMENSIONS
+        may_frame &= self.link.normal or bool(self.faces.orders.max() < 0.3)
         is_peaked = may_frame and (first.efficiency < 0.1 or first.chart is not self.plain)
         if self.may_frame and self.link.normal and self.dim > 1:
             self._rotate(first)
@@ -92,6 +96,12 @@ class Search:
             self._attempt(replace(mapped.chart, axes=mapped.chart.axes.relaxed()))
         if may_frame and not is_peaked and self.dim > 1 and _is_tilted(mapped):
             self._climb(first)
+
+    def _survey(self, trial: Trial) -> None:
+        """Look at the faces, once. It is cheap and a safeguard, so it may exceed the allowance."""
+        if not self._surveyed and trial.hits and Faces.cost(self.dim) <= self.pilot.n // 16:
+            self.faces, self._surveyed = Faces.surveyed(trial, self.pilot), True
+            self.link = Link.of(self.pilot.target, self.faces.margins)
 
     def _first_look(self) -> Trial:
         """A trial that was fitted to nothing, looking harder while few points carry its sum."""
