@@ -80,16 +80,17 @@ CHAINS = {"metropolis", "gibbs", "tempering", "mala", "hmc"}
 def pairings():
     """All triples of sampler, target and output for the quick samplers; the rest take turns.
 
-    A generator meets a sampler only through the stream, so generators take turns as well, and
-    every sampler meets every one.
+    A generator meets a sampler only through the stream, so generators take turns as well.
     """
     for row, sampler in enumerate(SAMPLERS):
         generators = itertools.cycle(GENERATORS[row:] + GENERATORS[:row])
         for column, target in enumerate(TARGETS):
             jobs = [(call, output) for output in OUTPUTS for call in ("expect", "integrate")]
+            jobs.append(("sample", "scalar"))
             if sampler in CHAINS:
-                jobs = [jobs[2 * ((row + column) % len(OUTPUTS))], ("integrate", "scalar")]
-            for call, output in [*jobs, ("sample", "scalar")]:
+                turn = (row + column) % (len(OUTPUTS) + 1)
+                jobs = [jobs[2 * turn], *[("integrate", "scalar")] * (TARGETS[target][3] != 1)]
+            for call, output in jobs:
                 yield sampler, target, call, output, next(generators)
 
 

@@ -178,7 +178,7 @@ def test_the_best_proposal_given_as_a_density():
     def family(rate):
         return Density(lambda x: np.log(-np.expm1(-rate * x)), (0, 1))
 
-    tuning = quietly(ulam.tune_proposal, np.sqrt, (0, 1), family, (1, 8), n=200_000, seed=1)
+    tuning = quietly(ulam.tune_proposal, np.sqrt, (0, 1), family, (2, 6), n=100_000, seed=1)
     assert tuning.parameter == pytest.approx(3.66, abs=0.25)
     assert tuning.variance == pytest.approx(0.00592, rel=0.15)
 

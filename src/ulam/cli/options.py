@@ -11,6 +11,7 @@ from decimal import Decimal, InvalidOperation
 from typing import Any
 
 from ulam.cli.problem import add_problem_arguments, read_problem
+from ulam.cli.user_code import is_reference, load_reference
 from ulam.core.errors import UlamWarning
 
 __all__ = [
@@ -53,7 +54,7 @@ def _literals(text: str) -> tuple[Any, ...]:
 
 _SWITCH = argparse.BooleanOptionalAction
 _RUN_OPTIONS: dict[str, dict[str, Any]] = {
-    "sampler": {"metavar": "NAME", "help": 'a sampler, with any settings: "name(setting=1)"'},
+    "sampler": {"metavar": "NAME", "help": 'a sampler, as "name(setting=1)" or FILE.py:NAME'},
     "rng": {"metavar": "NAME", "help": "a generator, with any settings (default: pcg64)"},
     "n": {"type": count, "help": "the budget of evaluations, such as 1e6 or 2^20"},
     "replicates": {"type": count, "metavar": "R", "help": "independent replicates"},
@@ -81,6 +82,9 @@ def add_run_options(parser: argparse.ArgumentParser, *names: str) -> None:
 def run_options(args: argparse.Namespace) -> dict[str, Any]:
     """The run options that were given, as keywords. The rest keep the library's defaults."""
     values = {name: getattr(args, name) for name in args.run_option_names}
+    for name in ("sampler", "rng"):
+        if isinstance(values.get(name), str) and is_reference(values[name]):
+            values[name] = load_reference(values[name])
     return {name: value for name, value in values.items() if value is not None}
 
 

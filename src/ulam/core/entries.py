@@ -93,6 +93,8 @@ def check_item(kind: str, item: object, alternative: str = "") -> None:
         return
     if not issubclass(found, interface):
         others = ", or a NumPy BitGenerator class" * (kind == "rng")
+        if kind == "sampler" and hasattr(item, "support"):
+            alternative += ". To draw from a distribution, pass ulam.Importance(distribution)"
         raise UlamTypeError(
             f"{getattr(item, '__name__', None) or repr(item)} is no {kind}; it must be "
             f"a subclass or an instance of ulam.{interface.__name__}{others}{alternative}"

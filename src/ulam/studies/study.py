@@ -156,7 +156,10 @@ class Study:
         remarked = any(row["warnings"] or row["failure"] for row in self.rows)
         slopes = [
             {name: _setting(value) for name, value in row.items()}
-            | {"slope": round(row["slope"], 2), "slope_stderr": _digits(row["slope_stderr"], 1)}
+            | {
+                "slope": round(row["slope"], 2) + 0.0,
+                "slope_stderr": _digits(row["slope_stderr"], 1),
+            }
             for row in self.slopes
         ]
         tables = [_table_of([_for_reading(row, remarked) for row in self.rows])]
