@@ -58,9 +58,9 @@ def test_the_conformance_kit_passes(kernel):
 
 @pytest.mark.filterwarnings("ignore::ulam.UlamWarning")
 def test_divergences_in_a_funnel_are_counted():
-    funnel = Density(lambda x: -(x[0] ** 2) / 18 - x[1] ** 2 * np.exp(-x[0]) / 2 - x[0] / 2, dim=2)
+    funnel = Density(lambda x: -(x[0] ** 2) / 72 - x[1] ** 2 * np.exp(-x[0]) / 2 - x[0] / 2, dim=2)
     draws = ulam.sample(funnel, 6400, sampler=HMC(steps=8, warmup=100, chains=64), **OPTIONS)
-    assert draws.diagnostics["divergences"] > 6 and not draws.reliable
+    assert draws.diagnostics["divergences"] > 16 and not draws.reliable
     assert "divergences" in {warning.code for warning in draws.warnings}
 
 
