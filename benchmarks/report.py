@@ -1,5 +1,6 @@
 """Timing, and printing results as Markdown."""
 
+import statistics
 import time
 
 
@@ -18,3 +19,13 @@ def best_times(calls, repeats):
             call()
             times[name] = min(times[name], time.perf_counter() - began)
     return times
+
+
+def time_ratio(first, second, pairs):
+    """The median of `first`'s time over `second`'s in runs back to back, then each median time.
+
+    A shared machine's speed drifts too much for a ratio of best times.
+    """
+    times = [tuple(best_times({1: first, 2: second}, 1).values()) for _ in range(pairs)]
+    ratio = statistics.median(a / b for a, b in times)
+    return ratio, *map(statistics.median, zip(*times, strict=True))

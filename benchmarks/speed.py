@@ -9,7 +9,7 @@ from unittest import mock
 import numpy as np
 import peers
 from problems import Problem
-from report import best_times, table
+from report import best_times, table, time_ratio
 from threadpoolctl import threadpool_limits
 
 import ulam
@@ -47,14 +47,16 @@ def one_core():
         "vegas": lambda: peers.vegas_run(problem, N, 1),
         "qmc_quad": lambda: peers.qmc_quad_run(problem, N, 1),
     } | {name: lambda name=name: run(name) for name in ("uniform", "sobol", "auto")}
-    ns = {name: 1e9 * seconds / N for name, seconds in best_times(calls, 4).items()}
     for slow, fast, target in (
         ("whole array", "uniform", "1.8 or more"),
         ("uniform", "blocked loop", "1.3 or less"),
         ("vegas", "auto", "4 or more"),
         ("qmc_quad", "sobol", "5 or more"),
     ):
-        figure = f"{ns[slow] / ns[fast]:.2f} ({ns[slow]:.1f} and {ns[fast]:.1f} ns a point)"
+        ratio, *seconds = time_ratio(calls[slow], calls[fast], 15)
+        figure = (
+            f"{ratio:.2f} ({1e9 * seconds[0] / N:.0f} and {1e9 * seconds[1] / N:.0f} ns a point)"
+        )
         yield f"time of {slow} / {fast}", target, figure
 
 
@@ -79,14 +81,8 @@ def diagnostics():
             )
 
     for name in ("uniform", "sobol", "auto"):
-        times = best_times(
-            {"on": lambda name=name: run(name), "off": lambda name=name: without(name)}, 7
-        )
-        yield (
-            f"share of diagnostics in {name}",
-            "under 15%",
-            f"{1 - times['off'] / times['on']:.0%}",
-        )
+        ratio, *_ = time_ratio(lambda name=name: without(name), lambda name=name: run(name), 25)
+        yield f"share of diagnostics in {name}", "under 15%", f"{1 - ratio:.0%}"
 
 
 def workers():

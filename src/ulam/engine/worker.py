@@ -20,7 +20,7 @@ from ulam.stats.lanes import Lanes
 from ulam.stats.tally import Tally
 
 # Values are tallied in chunks of about this many: few Python calls, yet within the cache.
-_CHUNK = 1 << 16
+_CHUNK = 1 << 18
 _JUMP_POINTS = 4096
 
 # glibc hands large blocks back to the system until it has seen a larger one freed. Showing it one
@@ -151,11 +151,13 @@ class _Collector:
         outcome.lanes.add(terms.rows, terms.exponent, self.seen // outcome.lanes.chains)
 
     def _note_largest(self, terms: Terms, x: Floats) -> None:
+        if len(terms.rows) == 1:
+            row, record = terms.rows[0], self.largest[0]
+            # NaN fails the comparison, so this also finds every value that is not finite.
+            if row[row.argmax()] <= record and -row[row.argmin()] <= record:
+                return
         sizes = np.abs(terms.rows)
         columns = sizes.argmax(axis=1)
-        # NaN fails the comparison, so this one test also finds every value that is not finite.
-        if len(sizes) == 1 and sizes[0, columns[0]] <= self.largest[0]:
-            return
         tops = sizes[np.arange(len(sizes)), columns]
         if not np.isfinite(tops).all():
             self.problem.explain(terms, x)

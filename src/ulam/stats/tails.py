@@ -40,7 +40,7 @@ def extremes(values: Floats, keep: int, known: Floats | None = None) -> Floats:
     merged = np.empty((2 * rows, keep))
     for side, bar in enumerate(bars):
         row = values[side % rows]
-        top = row[row > bar] if side < rows else -row[row < -bar]
+        top = row.compress(row > bar) if side < rows else -row.compress(row < -bar)
         if known is not None:
             top = np.concatenate([known[side], top])
         if np.count_nonzero(top >= bar) < keep:

@@ -94,8 +94,8 @@ class Target(ABC):
 
 
 def block_size(dim: int) -> int:
-    """A power of two: about 2**16 coordinates, but enough points to repay a Python call."""
-    points = max(min((1 << 16) // dim, 1 << 14), min((1 << 20) // dim, 256), 1)
+    """A power of two: about 2**17 coordinates, but enough points to repay a Python call."""
+    points = max(min((1 << 17) // dim, 1 << 14), min((1 << 20) // dim, 256), 1)
     return 1 << (points.bit_length() - 1)
 
 

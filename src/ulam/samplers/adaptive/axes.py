@@ -66,19 +66,18 @@ class AxisMap:
 
     def _map_rows(self, y: Floats, rows: slice, out: Floats) -> Floats:
         """Write the mapped coordinates to `out`, which may be `y`, and return the slopes."""
-        constant, linear, square = self._polynomials[:, rows].reshape(3, -1)
+        table = self._polynomials[rows].reshape(-1, 4)
         bins = (y * BINS).astype(np.intp)
         outer = self._outer_bins(y, bins, rows) if self._has_powers else None
         if len(y) > 1:
-            bins += np.arange(0, len(constant), BINS)[:, None]
+            bins += np.arange(0, len(table), BINS)[:, None]
         # Clipping is the cheapest of take's modes, and nothing is out of range.
-        slopes = square.take(bins, mode="clip")
-        slopes *= y
-        inner = linear.take(bins, mode="clip")
-        inner += slopes
+        found = table.take(bins, axis=0, mode="clip")
+        slopes = found[..., 2] * y
+        inner = found[..., 1] + slopes
         slopes += inner
         inner *= y
-        np.add(inner, constant.take(bins, mode="clip"), out=out)
+        np.add(inner, found[..., 0], out=out)
         if outer is not None:
             out[outer[0]], slopes[outer[0]] = outer[1:]
         return np.asarray(slopes)
@@ -155,9 +154,13 @@ class AxisMap:
 
     @cached_property
     def _polynomials(self) -> Floats:
-        """The same as coefficients of powers of `y`, which saves finding `t`."""
+        """The same as coefficients of powers of `y`, which saves finding `t`.
+
+        Each bin's three are padded to four: `take` moves 32 bytes almost as fast as 8.
+        """
         (start, left, bend), edge = self._pieces, np.arange(BINS) / BINS
-        return np.array([start - edge * (left - bend * edge), left - 2 * bend * edge, bend])
+        constant, linear = start - edge * (left - bend * edge), left - 2 * bend * edge
+        return np.stack([constant, linear, bend, np.zeros_like(bend)], axis=-1)
 
     @cached_property
     def _outer_widths(self) -> Floats:
