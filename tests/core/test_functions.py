@@ -127,6 +127,13 @@ def test_noise_that_ignores_x_is_no_constant():
     assert_right(result, 0.5, within=5e-3)
 
 
+def test_a_coin_that_takes_arguments_is_no_constant():
+    noise = np.random.default_rng(1)
+    options = {"args": (0.5,), "sampler": "uniform", "n": 4000, "n_jobs": 1}
+    result = quietly(ulam.integrate, lambda x, p: noise.random() < p, (0, 1), **options)
+    assert_right(result, 0.5, within=1e-2)
+
+
 @pytest.mark.parametrize(("args", "truth"), [((2, 3), 0.5), (2, 1.0)])
 def test_arguments(args, truth):
     result = ulam.integrate(lambda x, a, b=1: a * x**b, (0, 1), args=args, n=4000, seed=1)

@@ -174,3 +174,22 @@ def test_a_slice_of_the_calibration_study(cases, sampler):
     assert (reliable & ~covers).mean() < 0.09
     if cases is ORDINARY:
         assert reliable.mean() > 0.95 and 0.4 < covers_at_half.mean() < 0.7
+
+
+@pytest.mark.parametrize("sampler", ["stratified", "latin-hypercube"])
+def test_a_pole_whose_largest_values_came_out_small_is_still_covered(sampler):
+    """Those are the runs that escape the warning, and they are all too low."""
+    results = [run(lambda x: x**-0.42, (0, 1), sampler, n=4096, seed=seed) for seed in range(200)]
+    intervals = np.array([result.interval() for result in results if result.reliable])
+    assert len(intervals) > 40
+    assert np.mean((intervals[:, 0] <= 1 / 0.58) & (intervals[:, 1] >= 1 / 0.58)) > 0.8
+
+
+@pytest.mark.parametrize("rate", [4, -4])
+def test_auto_leaves_no_spike_in_a_lognormal_tail(rate):
+    values = [
+        run(lambda z: np.exp(rate * z - 8), st.norm(), "auto", n=4096, seed=seed).value
+        for seed in range(60)
+    ]
+    # One power law for the whole tail leaves a typical error of 2e-3.
+    assert np.median(np.abs(np.subtract(values, 1))) < 1.2e-3

@@ -41,6 +41,9 @@ class Conclusion:
     def estimate(self, streams: Streams, stream_count: int, spent: int) -> Estimate:
         """Args: spent: the evaluations that adaptation took."""
         bar, problem = self.bar, self.problem
+        symptoms = Symptoms.of(self.tally, reweighted=math.isnan(self.totals.weight or 0))
+        if not (self.sampler.independent or self.totals.lanes or len(problem.known)):
+            bar.allow_for_tails(self.tally, symptoms.tail_index)
         exact = bar.variance == 0
         self._floor_at_rounding(exact & self.all_equal)
         below, above = (side + self._unseen_by_controls() for side in self._unseen())
@@ -49,7 +52,6 @@ class Conclusion:
         rounding = 4 * EPSILON * math.sqrt(problem.target.dim) + np.zeros(problem.outputs)
         rounding = rounding if problem.log else rounding * np.abs(value)
         shape = ErrorShape(stderr, bar.dof, bar.skew, rounding, below, above, problem.log)
-        symptoms = Symptoms.of(self.tally, reweighted=math.isnan(self.totals.weight or 0))
         notices = [
             *self.sampler_notices,
             *self._nothing_seen(above),

@@ -12,10 +12,14 @@ from ulam.engine.totals import Totals
 from ulam.stats.linear import Linearised
 from ulam.stats.moments import MOST_COVARIANCES, rescale
 from ulam.stats.symptoms import chi_square_score
+from ulam.stats.tails import excess_spread
 from ulam.stats.tally import Tally
 
 # The normal score beyond which two spreads disagree: once in 100,000 by chance.
 _DISAGREE = 4.3
+_LIGHT_TAIL = 0.15
+# The spread of a few values from a long tail is mostly above this share of the true one.
+_TYPICAL_SPREAD = 0.6
 
 
 @dataclass
@@ -130,6 +134,22 @@ class ErrorBar:
         for sign, ends in ((1, most), (-1, least)):
             share = np.minimum(ends[:, :outputs].var(axis=0, ddof=1) * one_point**2 / spread, 1)
             self.skew = self.skew + sign * 2.5 * share / np.sqrt(count)
+
+    def allow_for_tails(self, tally: Tally, tail_index: Floats) -> None:
+        """Evenly spread points leave each replicate one point in the far tail.
+
+        When those few are all small the estimate is low and so is their spread. The values just
+        below them hardly vary by chance, and tell what spread to expect.
+        """
+        count, outputs = self.deviations.shape
+        moments = tally.moments
+        if tally.tails.shape[1] < 4 * count:
+            return
+        for row in np.flatnonzero(tail_index[:outputs] > _LIGHT_TAIL):
+            top = np.sort(tally.tails[row if moments.m3[row] > 0 else len(moments.m3) + row])
+            spread = excess_spread(top[-count] - top[-4 * count], tail_index[row])
+            error = _TYPICAL_SPREAD * spread * count**0.5 / (moments.count * self.linear.mass)
+            self.variance[row] = max(self.variance[row], error**2)
 
     def _compare_spreads(self, tally: Tally, observed: Floats, products: Floats | None) -> None:
         count, outputs = self.deviations.shape

@@ -71,3 +71,15 @@ def pareto_shape(top: Floats) -> float:
     weights = np.exp(likelihoods - likelihoods.max())
     rate = (rates * weights).sum() / weights.sum()
     return float(np.log1p(-rate * excess).mean())
+
+
+def excess_spread(gap: float, shape: float) -> float:
+    """The standard deviation of a generalised Pareto tail beyond some level.
+
+    Args:
+        gap: from that level down to the one that is passed four times as often.
+        shape: above 0. It is capped, since the answer is infinite from 0.5.
+    """
+    shape = min(shape, 0.4)
+    scale = shape * gap / (1 - 4**-shape)
+    return float(scale / ((1 - shape) * (1 - 2 * shape) ** 0.5))

@@ -92,7 +92,7 @@ class AxisMap:
             each[self.powers[end, axis] > 1] for each in (row, column, end, axis)
         )
         t = np.abs(end - y[row, column]) * BINS
-        power, width = self.powers[end, axis], self._outer_widths[:, rows][end, row]
+        power, width = self.powers[end, axis], self.outer_widths[:, rows][end, row]
         depth = np.maximum(width * t**power, self.margins[end, axis])
         return (row, column), np.abs(end - depth), BINS * width * power * t ** (power - 1)
 
@@ -107,7 +107,7 @@ class AxisMap:
         squares = lefts[rows, bins] ** 2 + 4 * bends[rows, bins] * (u - starts[rows, bins])
         slopes = np.sqrt(np.maximum(squares, 1e-300))
         for end, outer in ((0, 0), (1, BINS - 1)) if self._has_powers else ():
-            power, width = self.powers[end, self.axes, None], self._outer_widths[end, :, None]
+            power, width = self.powers[end, self.axes, None], self.outer_widths[end, :, None]
             depth = np.clip((1 - u if end else u) / width, 1e-300, 1)
             law = BINS * width * power * depth ** (1 - 1 / power)
             slopes = np.where((bins == outer) & (power > 1), law, slopes)
@@ -163,7 +163,7 @@ class AxisMap:
         return np.stack([constant, linear, bend, np.zeros_like(bend)], axis=-1)
 
     @cached_property
-    def _outer_widths(self) -> Floats:
+    def outer_widths(self) -> Floats:
         starts = self._pieces[0]
         return np.array([starts[:, 1], np.maximum(1 - starts[:, -1], 1e-300)])
 

@@ -29,17 +29,20 @@ class Faces:
 
     Attributes:
         orders: the integrand grows like the distance to the power `-order`; 0 if it does not grow.
+        last_orders: the same at the margins. A lognormal tail's order falls on the way there.
         margins: how near the integrand may be evaluated.
         unreachable: the share of the integral that lies nearer still, over all faces.
     """
 
     orders: Floats
+    last_orders: Floats
     margins: Floats
     unreachable: float = 0.0
 
     @classmethod
     def unknown(cls, target: Target) -> "Faces":
-        return cls(np.zeros((2, target.dim)), np.maximum(target._unit_margins(), _USUAL_MARGIN))
+        orders, last_orders = np.zeros((2, 2, target.dim))
+        return cls(orders, last_orders, np.maximum(target._unit_margins(), _USUAL_MARGIN))
 
     @staticmethod
     def cost(dim: int) -> int:
@@ -78,8 +81,10 @@ class Faces:
                     depths = np.maximum(floors, margin) * np.array([[1e3], [1]])
                     logs = log_sizes(ends, axes, depths)
                     beyond = np.exp(logs[:, 1] + np.log(depths[1]) - most)
-                    beyond /= np.maximum(1 - _orders(logs, depths), 1e-3)
+                    last = _orders(logs, depths)
+                    beyond /= np.maximum(1 - last, 1e-3)
                     faces.orders[ends, axes] = orders.max(axis=0)[grows]
+                    faces.last_orders[ends, axes] = np.fmax(last.max(axis=0), 0)
                     faces.margins[ends, axes] = depths[1]
                     return replace(
                         faces, unreachable=float(np.nan_to_num(beyond).max(axis=0).sum())
@@ -89,13 +94,27 @@ class Faces:
     def absorbed(self, axes: AxisMap) -> AxisMap:
         """The map with a power law at each growing face, steep enough to leave no pole."""
         poles = (self.orders > 0) & (self.orders < _STRONGEST)
-        if not poles.any() or (axes.powers > 1).any():
+        if not poles.any():
             return axes
+        covering = axes.covering(np.flatnonzero(poles.any(axis=0)))
+        depths = np.ones_like(self.orders)
+        depths[:, covering.axes] = covering.outer_widths
         # With 2 the terms fall linearly to 0, which is smoothest; less adds less variance.
         excess = 2 if self.orders.shape[1] <= 2 else 1.4
-        powers = np.where(poles, excess / (1 - self.orders * poles), 1)
-        covering = axes.covering(np.flatnonzero(poles.any(axis=0)))
+        powers = np.where(poles, excess / (1 - self._orders_at(depths) * poles), 1)
+        if np.allclose(powers, axes.powers, rtol=0.01):
+            return axes
         return replace(covering, powers=powers, margins=self.margins)
+
+    def _orders_at(self, depths: Floats) -> Floats:
+        """Too steep a law would crowd its bin's mass into a spike that most replicates miss."""
+        # A lognormal tail's order is proportional to this function of the depth.
+        first, here, last = (
+            1 / np.sqrt(-np.log(np.minimum(depth, _DEPTHS[1])))
+            for depth in ((_DEPTHS[1] * _DEPTHS[2]) ** 0.5, depths, self.margins)
+        )
+        way = np.clip((first - here) / np.maximum(first - last, 1e-9), 0, 1)
+        return np.asarray(self.orders - way * np.maximum(self.orders - self.last_orders, 0))
 
 
 def _orders(logs: Floats, depths: Floats) -> Floats:
