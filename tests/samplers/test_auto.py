@@ -103,6 +103,16 @@ def test_poles_at_edges_and_far_peaks(f, bounds, truth):
     assert_right(ulam.integrate(f, bounds, n=2 * N, seed=1), truth, within=1e-4 * abs(truth))
 
 
+def test_a_mild_pole_is_never_left_to_the_plain_net():
+    """Short trials of the plain net look good, and its long run is several times worse."""
+    truth = 1 / (0.7 * 0.85) + 1 / (1.7 * 0.85)
+    for seed in range(20):
+        result = ulam.integrate(
+            lambda x: x[0] ** -0.3 * x[1] ** -0.15 * (1 + x[0]), [(0, 1)] * 2, n=2**16, seed=seed
+        )
+        assert abs(result.value / truth - 1) < 1e-4
+
+
 @pytest.mark.parametrize(
     ("f", "bounds"),
     [

@@ -20,6 +20,8 @@ _SMALLEST, _LARGEST, _FIRST_WITH_TOLERANCE = 1 << 8, 1 << 14, 1 << 10
 _MOST_COORDINATES = 1 << 20
 _MOST_FRAME_DIMENSIONS = 48
 _FEWEST_HITS = 60
+# Up to this order, a pole may be left as it is.
+_PLAIN_POLE = 0.2
 # A run that needs no more coordinates than this is over before further trials would pay.
 _SHORT_RUN = 1 << 18
 
@@ -102,6 +104,11 @@ class Search:
         if not self._surveyed and trial.hits and Faces.cost(self.dim) <= self.pilot.n // 16:
             self.faces, self._surveyed = Faces.surveyed(trial, self.pilot), True
             self.link = Link.of(self.pilot.target, self.faces.margins)
+        # A short net hardly feels a pole, and would promise a rate that a long one cannot keep.
+        if (order := self.faces.orders.max()) > _PLAIN_POLE:
+            for each in self.judge.trials:
+                if each.chart is self.plain:
+                    each.rate = np.minimum(each.rate, max(1 - order, 0.5))
 
     def _first_look(self) -> Trial:
         """A trial that was fitted to nothing, looking harder while few points carry its sum."""
