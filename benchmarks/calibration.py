@@ -16,6 +16,8 @@ from report import table
 import ulam
 
 SAMPLERS = ["auto", "sobol", "vegas", "uniform", "antithetic", "stratified", "latin-hypercube"]
+# Stands for the sampler that a case brings with it.
+OWN = "own"
 PEERS = {"vegas package": peers.vegas_run, "qmc_quad": peers.qmc_quad_run}
 
 
@@ -47,7 +49,8 @@ def study(kind, n, args):
     cells = [
         (index, method)
         for index, case in enumerate(listed)
-        for method in (args.methods[:1] if case.own else args.methods)
+        for method in args.methods
+        if bool(case.own) == (method == OWN)
         if not args.only or any(word in case.problem.name for word in args.only)
     ]
     found = Parallel(args.jobs)(
@@ -74,7 +77,7 @@ def study(kind, n, args):
     # Two standard errors of the study itself.
     slack = 2 * (0.05 * 0.95 / args.seeds) ** 0.5
     rows = []
-    for method in args.methods:
+    for method in dict.fromkeys(method for _, method in cells):
         covers, flagged, silent, rounding = np.array(
             [v for k, v in results.items() if k[1] == method]
         ).T
@@ -104,7 +107,7 @@ def main(arguments=None):
     parser.add_argument("--seeds", type=int, default=400)
     parser.add_argument("--budgets", type=int, nargs="+", default=[2**12, 2**16])
     parser.add_argument("--kinds", nargs="+", default=["classroom", "accuracy", "traps"])
-    parser.add_argument("--methods", nargs="+", default=[*SAMPLERS, *PEERS])
+    parser.add_argument("--methods", nargs="+", default=[*SAMPLERS, OWN, *PEERS])
     parser.add_argument("--only", nargs="+", help="cases whose names hold one of these words")
     parser.add_argument("--rtol", type=float, help="run to this tolerance; budgets are then caps")
     parser.add_argument("--draw", type=int, default=2026, help="draws the accuracy problems")
