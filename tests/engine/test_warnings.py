@@ -193,3 +193,26 @@ def test_auto_leaves_no_spike_in_a_lognormal_tail(rate):
     ]
     # One power law for the whole tail leaves a typical error of 2e-3.
     assert np.median(np.abs(np.subtract(values, 1))) < 1.2e-3
+
+
+def twin_peaks(x):
+    bumps = sum(np.exp(-200 * ((x - at) ** 2).sum(axis=0)) for at in (0.3, 0.7))
+    return bumps / (2 * (np.pi / 200) ** 3)
+
+
+@pytest.mark.parametrize(
+    ("f", "target", "truth"),
+    [(twin_peaks, [(0, 1)] * 6, 1), (lambda z: abs(z) > 4, st.norm(), 2 * st.norm.sf(4))],
+    ids=["a second peak", "the edge of a rare event"],
+)
+def test_vegas_starves_nothing_in_silence(f, target, truth):
+    results = [run(f, target, "vegas", n=2**16, seed=seed) for seed in range(24)]
+    assert not any(r.reliable and abs(r.value - truth) > 4.5 * r.stderr for r in results)
+
+
+def test_a_loose_tolerance_at_a_pole_is_met_without_a_warning():
+    result = ulam.integrate(
+        lambda x: x[0] ** -0.44 * (1 + x[1]), [(0, 1)] * 2, rtol=3e-3, n=2**18, seed=1
+    )
+    assert_right(result, 1.5 / 0.56, within=4e-3)
+    assert result.n < 2**16

@@ -34,7 +34,7 @@ class Search:
     """Spends up to a quarter of the budget on trials of charts.
 
     Args:
-        quasi_random: the charts are for Sobol points. If not, only the axes are mapped.
+        quasi_random: the charts are for Sobol points. If not, only an axis map can win.
     """
 
     def __init__(self, pilot: Pilot, *, quasi_random: bool) -> None:
@@ -92,7 +92,7 @@ class Search:
             self._rotate(first)
         if is_peaked:
             self._climb(first)
-        mapped = self._flatten(first, 8)
+        mapped = self._flatten(first if self.judge.quasi_random else self._on_all_peaks(first), 8)
         if self.judge.quasi_random and len(mapped.chart.axes.axes):
             # A map wider than the integrand takes it smoothly to 0, which can suit a net better.
             self._attempt(replace(mapped.chart, axes=mapped.chart.axes.relaxed()))
@@ -133,6 +133,11 @@ class Search:
         if not self._affords(self.m):
             raise _EnoughError
         trial, short_run = judge.trial(chart, m or self.m), _SHORT_RUN // max(self.dim, 4)
+        if pilot.tolerance is not None and chart is self.plain and trial.hits >= _FEWEST_HITS:
+            self._survey(trial)
+            # The plain net would be flagged at a pole, and so could not stop.
+            if self.faces.orders.max() > _PLAIN_POLE:
+                return trial
         if pilot.tolerance is not None and judge.points_needed(trial) < self.planned:
             self.planned = min(max(judge.points_needed(judge.best(self.planned)), self.m), pilot.n)
         if pilot.tolerance is not None and self.planned < max(short_run, 8 * pilot.spent):
@@ -159,27 +164,60 @@ class Search:
             if not following.rows.any():
                 break
             trial = following
+            # Closing in further on a region would starve a sliver along its edge.
+            if not self.judge.quasi_random and 0.5 < trial.hits / len(trial.sizes) < 1:
+                break
             spread = 1 / trial.efficiency - 1
             if ample and spread > 0.7 * before:
                 break
             before = spread if ample else np.inf
         return trial
 
+    def _on_all_peaks(self, first: Trial) -> Trial:
+        """A start for an axis map, which left to itself settles on the peak that was hit best."""
+        if (
+            not 1 < self.dim <= _MOST_FRAME_DIMENSIONS
+            or self.pilot.target.discrete
+            or (first.efficiency > 0.1 and first.chart is self.plain)
+            or not self._affords(modes.COST + 12 * self.m)
+        ):
+            return first
+        peaks = modes.first_peaks(self.link, first, self.judge)
+        if len(peaks.shares) == 1:
+            return first
+        framed = self._refit(peaks)
+        if not framed.rows.any():
+            return first
+        axes, densities = corrections(framed.u, _weights(framed)[0])
+        if not len(axes):
+            return first
+        start = self._attempt(Chart(self.plain.axes.refined(axes, densities)))
+        return start if start.rows.any() else first
+
     def _climb(self, trial: Trial) -> None:
-        """Fit a frame to each peak, and refit until the weights need no tempering."""
+        """Fit a frame to each peak."""
         if not self._affords(modes.COST + self.m):
             return
-        peaks, steady = modes.first_peaks(self.link, trial, self.judge), 0
+        trial = self._refit(modes.first_peaks(self.link, trial, self.judge))
+        frame = trial.chart.frame
+        if (
+            trial.rows.any()
+            and isinstance(frame, Peaks)
+            and len(frame.shares) == 1
+            and self.dim > 3
+        ):
+            self._flatten(trial, 2)
+
+    def _refit(self, peaks: Peaks) -> Trial:
+        """Try and improve the frames until the weights need no tempering."""
+        steady = 0
         for _ in range(14):
             trial = self._attempt(Chart(self.plain.axes, peaks))
-            if not trial.rows.any():
-                return
-            if steady >= 2:
+            if not trial.rows.any() or steady >= 2:
                 break
             peaks, settled = modes.refitted(peaks, trial)
             steady += settled
-        if len(peaks.shares) == 1 and self.dim > 3:
-            self._flatten(trial, 2)
+        return trial
 
     def _rotate(self, trial: Trial) -> None:
         """Turn the first axis along the integrand's mean gradient, if that explains enough."""

@@ -138,6 +138,8 @@ class Judge:
             if own[index] >= least:
                 break
             trial = self.trials[index]
+            if trial.chart.frame is not None and not self.quasi_random:
+                continue  # It served only to find the peaks.
             terms, shares = self._beyond(trial)
             missed = np.logaddexp.reduce(shares, axis=1)[:, None]
             charges = np.logaddexp.reduce(shares + np.minimum(terms - np.log(n), missed), axis=1)
