@@ -205,9 +205,10 @@ def twin_peaks(x):
     [(twin_peaks, [(0, 1)] * 6, 1), (lambda z: abs(z) > 4, st.norm(), 2 * st.norm.sf(4))],
     ids=["a second peak", "the edge of a rare event"],
 )
-def test_vegas_starves_nothing_in_silence(f, target, truth):
-    results = [run(f, target, "vegas", n=2**16, seed=seed) for seed in range(24)]
-    assert not any(r.reliable and abs(r.value - truth) > 4.5 * r.stderr for r in results)
+def test_vegas_seldom_starves_a_region_in_silence(f, target, truth):
+    results = [run(f, target, "vegas", n=2**16, seed=seed) for seed in range(40)]
+    # A map left to close in misses in a half and in a fifth of the runs.
+    assert sum(r.reliable and not r.interval()[0] <= truth <= r.interval()[1] for r in results) < 7
 
 
 def test_a_loose_tolerance_at_a_pole_is_met_without_a_warning():

@@ -165,7 +165,7 @@ class Search:
                 break
             trial = following
             # Closing in further on a region would starve a sliver along its edge.
-            if not self.judge.quasi_random and 0.5 < trial.hits / len(trial.sizes) < 1:
+            if not self.judge.quasi_random and _hugs_an_edge(trial):
                 break
             spread = 1 / trial.efficiency - 1
             if ample and spread > 0.7 * before:
@@ -238,6 +238,14 @@ class Search:
 
 def _weights(trial: Trial) -> tuple[Floats, bool]:
     return tempered(trial.sizes, max(0.04 * len(trial.sizes), 24))
+
+
+def _hugs_an_edge(trial: Trial) -> bool:
+    """Most points are inside a region outside which the integrand is 0, and not by underflow."""
+    if not 0.5 < trial.hits / len(trial.sizes) < 1:
+        return False
+    heights = trial.heights[trial.sizes > 0]
+    return bool(heights.min() > 1e-9 * heights.max())
 
 
 def _is_tilted(trial: Trial) -> bool:
