@@ -1,4 +1,4 @@
-"""Runs every benchmark in turn, each in a process of its own. It takes about three hours."""
+"""Runs every benchmark in turn, each in a process of its own. It takes some hours."""
 
 import subprocess
 import sys
