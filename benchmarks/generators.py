@@ -20,10 +20,10 @@ import scipy.stats as st
 from joblib import Parallel, delayed
 
 import ulam
-from ulam.core.seeding import Streams
-from ulam.studies.audit_result import verdict
-from ulam.studies.auditing import Bench
-from ulam.studies.battery import ulam_audit_tests
+from ulam.registry.streams import resolve_streams
+from ulam.results.audit import verdict
+from ulam.rng_audit.audit import Bench
+from ulam.rng_audit.battery import ulam_audit_tests
 
 GOOD = ["pcg64", "pcg64dxsm", "sfc64", "philox", "mt19937"]
 POOR = ["lcg", "randu", "minstd", "drand48", "xorshift32", "r250"]
@@ -47,7 +47,7 @@ def speed():
         peer = best_time(lambda: numpy.random(size), 50)
         figure = f"{own / peer:.1f} times ({own / size * 1e9:.1f} ns)"
         row(f"`{name}`, time a number", "within 5 times PCG64", figure)
-    streams = Streams.of("pcg64", 1)
+    streams = resolve_streams("pcg64", 1)
     cost = best_time(lambda: streams.replicate(12345), 2000)
     row("making a replicate's `pcg64` stream", "under 50 µs", f"{cost * 1e6:.0f} µs")
 
@@ -79,7 +79,7 @@ def cost():
 
 def p_values(rng, seed):
     """What `ulam.audit` finds, without its known answers, which have no say in passing."""
-    streams = Streams.of(rng, seed)
+    streams = resolve_streams(rng, seed)
     bench = Bench(streams, streams.rng.bits, scale=1)
     return [bench.test(name, test)[1] for name, test in ulam_audit_tests().items()]
 

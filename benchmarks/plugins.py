@@ -8,8 +8,8 @@ import timeit
 import numpy as np
 
 import ulam
+from ulam import registry
 from ulam.cli.formula import Formula
-from ulam.core import registry
 
 KIT_SEEDS = 10
 
@@ -30,7 +30,7 @@ def best(call, number):
 def cold(statement):
     """CPU seconds for a statement in a new process that has imported what it needs."""
     code = (
-        "import time, importlib.metadata as metadata, ulam.core.discovery as discovery\n"
+        "import time, importlib.metadata as metadata, ulam.registry.discovery as discovery\n"
         f"start = time.process_time(); {statement}; print(time.process_time() - start)"
     )
     return min(float(subprocess.check_output([sys.executable, "-c", code])) for _ in range(5))

@@ -13,7 +13,10 @@ from report import best_times, table, time_ratio
 from threadpoolctl import threadpool_limits
 
 import ulam
-from ulam.engine import worker
+from ulam.execution.options import Options
+from ulam.integration import stage
+from ulam.integration.integrate import evaluate
+from ulam.stats.values import ValueAccumulator
 
 N = 2**23
 
@@ -62,23 +65,20 @@ def one_core():
 
 def diagnostics():
     """Beside a run that keeps the mean and variance but no higher moments, tails or places."""
-    template = worker.Tally.of(np.linspace(1, 2, 4096)[None], keep=1)
+    template = ValueAccumulator.empty(1, keep=1).add(np.linspace(1, 2, 4096)[None])
 
-    def bare_tally(values, *_, earlier, **__):
+    def bare_add(earlier, values, *_):
         deviations = values - values.mean()
         np.vecdot(deviations, deviations)
-        if earlier is not None:
-            earlier.moments.merge(template.moments)
+        earlier.moments.merge(template.moments)
         return template
 
     def without(sampler):
         with (
-            mock.patch.object(worker.Tally, "of", bare_tally),
-            mock.patch.object(worker._Collector, "_note_largest", lambda *_: None),
+            mock.patch.object(ValueAccumulator, "add", bare_add),
+            mock.patch.object(stage._Collector, "_note_largest", lambda *_: None),
         ):
-            ulam.engine.integration.evaluate(
-                f, [(0, 1)] * 8, integral=True, sampler=sampler, n=N, seed=1, n_jobs=1
-            )
+            evaluate(f, [(0, 1)] * 8, Options(sampler=sampler, n=N, seed=1, n_jobs=1))
 
     for name in ("uniform", "sobol", "auto"):
         ratio, *_ = time_ratio(lambda name=name: without(name), lambda name=name: run(name), 25)

@@ -12,7 +12,8 @@ import numpy as np
 import psutil
 
 import ulam
-from ulam.engine.run import Run
+from ulam.execution.options import Options
+from ulam.execution.run import Run
 
 PEAK_MEMORY = """
 import ulam
@@ -49,9 +50,8 @@ def overhead():
 
 def small_run():
     def run():
-        options = {"progress": None, "checkpoint": None, "identity": dict}
-        with Run(rng="pcg64", seed=1, n_jobs="auto", **options) as engine:
-            engine.fold(int, 16, 0, lambda total, index, part: total + part)
+        with Run(Options(seed=1)) as engine:
+            engine.reduce(int, 16, 0, lambda total, index, part: total + part)
 
     def by_joblib():
         joblib.Parallel(1)(joblib.delayed(int)(index) for index in range(16))

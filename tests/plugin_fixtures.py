@@ -8,7 +8,7 @@ from typing import NamedTuple
 import pytest
 
 from ulam.__main__ import main
-from ulam.core import discovery, registry
+from ulam.registry import discovery, names
 
 
 @pytest.fixture
@@ -17,8 +17,8 @@ def install(tmp_path, monkeypatch):
     folder, modules = tmp_path / "site", []
     folder.mkdir()
     monkeypatch.setattr(sys, "path", [str(folder), *sys.path])
-    monkeypatch.setattr(registry, "_local", {})
-    monkeypatch.setattr(registry, "_tables", {})
+    monkeypatch.setattr(names, "_local", {})
+    monkeypatch.setattr(names, "_tables", {})
     monkeypatch.setattr(discovery, "plugins", functools.cache(discovery.plugins.__wrapped__))
 
     def install(package, source, *, entry_points="[ulam]\nmain = {module}\n"):

@@ -23,10 +23,11 @@ from pathlib import Path
 import pytest
 from plugin_fixtures import cli, install  # noqa: F401
 
+from ulam import registry
 from ulam.__main__ import COMMANDS
 from ulam.cli.formula.vocabulary import FUNCTIONS
 from ulam.cli.main import parse
-from ulam.core import discovery, registry
+from ulam.registry import discovery, names
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted([*ROOT.glob("docs/*.md"), *ROOT.glob("plugins/*/README.md")])]
@@ -68,8 +69,8 @@ def run_console(block, cli):  # noqa: F811
         elif program == "ulam":
             # A command is a process of its own, which knows nothing that the page registered.
             with pytest.MonkeyPatch.context() as patch:
-                patch.setattr(registry, "_local", {})
-                patch.setattr(registry, "_tables", {})
+                patch.setattr(names, "_local", {})
+                patch.setattr(names, "_tables", {})
                 outcome = cli(*words)
             if shown.startswith("ulam: error"):
                 assert outcome.err == shown
@@ -129,5 +130,7 @@ def test_the_command_line_page_names_every_flag_and_function():
 
 
 def test_the_plugins_page_names_every_built_in_integrand():
-    names = {entry.name for entry in registry.entries("integrand") if entry.package == "ulam"}
+    names = {
+        entry.name for entry in registry.visible_entries("integrand") if entry.package == "ulam"
+    }
     assert names - set(re.findall(r"`([\w-]+)", read(ROOT / "docs/plugins.md"))) == set()

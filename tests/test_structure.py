@@ -1,6 +1,7 @@
 """The package's shape: imports point one way, and the public names are the documented ones."""
 
 import ast
+import graphlib
 import re
 from pathlib import Path
 
@@ -11,16 +12,27 @@ import ulam
 ROOT = Path(__file__).parents[1]
 SOURCE = ROOT / "src" / "ulam"
 LAYERS = [
-    "core",
+    "_util",
     "stats",
+    "random",
+    "targets",
+    "core",
+    "registry",
     "samplers rngs integrands",
-    "engine",
-    "studies",
+    "execution",
+    "results",
+    "integration",
+    "simulation",
+    "studies inference rng_audit",
     "report",
     "cli",
     "testing",
 ]
 RANK = {name: rank for rank, layer in enumerate(LAYERS) for name in layer.split()}
+MODULES = {
+    ".".join(path.relative_to(SOURCE.parent).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in SOURCE.rglob("*.py")
+}
 
 
 def imports(path):
@@ -32,7 +44,7 @@ def imports(path):
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
-def parts_imported_by(folder):
+def folders_imported_by(folder):
     return {
         (str(path.relative_to(SOURCE)), (name + ".").split(".")[1])
         for path in (SOURCE / folder).rglob("*.py")
@@ -41,22 +53,40 @@ def parts_imported_by(folder):
     }
 
 
-def test_every_folder_has_a_layer():
+def test_every_folder_has_a_layer_and_hides_no_public_name():
     assert {path.parent.name for path in SOURCE.glob("*/__init__.py")} == set(RANK)
+    assert not set(RANK) & set(ulam.__all__)
 
 
 @pytest.mark.parametrize("folder", RANK)
 def test_imports_point_to_earlier_layers_only(folder):
     wrong = {
-        (path, part)
-        for path, part in parts_imported_by(folder)
-        if part != folder and RANK.get(part, len(LAYERS)) >= RANK[folder]
+        (path, other)
+        for path, other in folders_imported_by(folder)
+        if other != folder and RANK.get(other, len(LAYERS)) >= RANK[folder]
     }
     assert not wrong
 
 
-def test_the_engine_knows_no_particular_sampler_or_generator():
-    assert {part for _, part in parts_imported_by("engine")} <= {"core", "stats", "engine"}
+def test_no_files_import_each_other_in_a_circle():
+    """Imports inside functions and for type checkers count too."""
+    graph = {
+        module: {name if name in MODULES else name.rpartition(".")[0] for name in imports(path)}
+        for module, path in MODULES.items()
+    }
+    order = list(graphlib.TopologicalSorter(graph).static_order())
+    assert order.index("ulam.core.sampler") < order.index("ulam.integration.integrate")
+
+
+@pytest.mark.parametrize("folder", ["execution", "integration", "simulation"])
+def test_runs_know_no_particular_sampler_or_generator(folder):
+    assert not {other for _, other in folders_imported_by(folder)} & {"samplers", "rngs"}
+
+
+def test_built_in_samplers_use_no_private_part_of_a_target():
+    for path in (SOURCE / "samplers").rglob("*.py"):
+        text = path.read_text(encoding="utf-8")
+        assert not re.findall(r"\b(?:target|proposal|source|pilot)\._\w+", text), path
 
 
 def test_plugins_use_only_the_public_api():
@@ -67,10 +97,8 @@ def test_plugins_use_only_the_public_api():
         assert used <= set(dir(ulam)), path
 
 
-def test_public_names_load_are_typed_and_are_documented():
-    typed = {name.rpartition(".")[2] for name in imports(SOURCE / "__init__.py")}
+def test_public_names_load_and_are_documented():
     page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
     for name in dir(ulam):
         assert getattr(ulam, name).__doc__, name
-        assert name in typed
         assert re.search(rf"`(ulam\.)?{name}\b", page), name

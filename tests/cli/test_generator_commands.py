@@ -7,12 +7,12 @@ import pytest
 
 import ulam
 from ulam.cli.main import COMMANDS, run
-from ulam.studies import auditing
+from ulam.rng_audit import audit
 
 
 @pytest.fixture(autouse=True)
 def few_trials(monkeypatch):
-    monkeypatch.setattr(auditing, "_GROUPS", 4)
+    monkeypatch.setattr(audit, "_GROUPS", 4)
 
 
 def test_audit_prints_verdicts_and_writes_a_page(tmp_path, capsys):

@@ -5,7 +5,7 @@ import pytest
 from helpers import assert_right
 
 import ulam
-from ulam.core import registry
+from ulam import registry
 
 ANSWERS = {
     "square": 1 / 3,

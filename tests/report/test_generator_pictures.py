@@ -4,8 +4,8 @@ import pytest
 import ulam
 from ulam.plot import audit_errors, audit_grid, pairs, triples
 from ulam.report.canvas import loose_axes
-from ulam.studies.audit_result import Audit, Finding
-from ulam.studies.damage import EXPERIMENTS
+from ulam.results.audit import Audit, Finding
+from ulam.rng_audit.damage import EXPERIMENTS
 
 
 def dots(ax):

@@ -6,10 +6,10 @@ from hypothesis import strategies as st
 from scipy.stats import qmc
 
 import ulam
-from ulam.core.targets import as_target
 from ulam.samplers.latin_hypercube import LatinHypercube
 from ulam.samplers.nets import Net
 from ulam.samplers.stratified import Stratified
+from ulam.targets import as_target
 
 
 class Unscrambled:

@@ -5,7 +5,7 @@ from hypothesis import strategies as hs
 from scipy.signal import lfilter
 
 from ulam.stats import thermodynamic
-from ulam.stats.chains import HalfChains, Mixing, autocorrelation, diagnose
+from ulam.stats.convergence import Mixing, SplitDiagnostics, autocorrelation, diagnose
 
 
 def autoregressive(rho, chains=4, length=1001, seed=0):
@@ -16,10 +16,10 @@ def autoregressive(rho, chains=4, length=1001, seed=0):
 
 
 def streamed(draws, cuts=()):
-    halves = HalfChains(np.zeros((1, 1)), np.ones((1, 1)), *draws.shape)
+    halves = SplitDiagnostics(np.zeros((1, 1)), np.ones((1, 1)), *draws.shape)
     for block in np.split(draws.T[:, None], cuts):
         halves.add(block)
-    return Mixing.of(halves.totals())
+    return Mixing.of(halves.counts())
 
 
 @pytest.mark.filterwarnings("ignore::FutureWarning")

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from ulam.stats.moments import Moments, rescale
 from ulam.stats.tails import extremes, pareto_shape
-from ulam.stats.tally import Tally
+from ulam.stats.values import ValueAccumulator
 
 # Whole numbers, so that the two-pass answer can be had exactly.
 samples = st.lists(st.integers(-(10**6), 10**6), min_size=2, max_size=40)
@@ -65,10 +65,12 @@ def test_equal_values_have_their_own_mean_and_no_variance(value, count, at):
 @given(samples, cuts)
 def test_hits_mass_and_tails_do_not_depend_on_the_split(numbers, at):
     values = np.array([numbers], dtype=float)
-    merged = reduce(Tally.merge, (Tally.of(piece, keep=5) for piece in split(values, at)))
+    merged = reduce(
+        ValueAccumulator.merge, (ValueAccumulator.of(piece, keep=5) for piece in split(values, at))
+    )
     streamed = None
     for piece in split(values, at):
-        streamed = Tally.of(piece, keep=5, earlier=streamed)
+        streamed = ValueAccumulator.of(piece, keep=5, earlier=streamed)
     for tally in (merged, streamed):
         assert tally.hits[0] == np.count_nonzero(values)
         assert tally.mass[0] == pytest.approx(np.abs(values).sum())

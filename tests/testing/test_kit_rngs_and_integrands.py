@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 
 import ulam
-from ulam.core import registry
+from ulam import registry
 from ulam.testing import check_integrand, check_rng
 
 
 def built_in(kind):
-    return [entry.name for entry in registry.entries(kind) if entry.package == "ulam"]
+    return [entry.name for entry in registry.visible_entries(kind) if entry.package == "ulam"]
 
 
 def failed(report):

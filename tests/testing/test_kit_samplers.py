@@ -9,14 +9,14 @@ import pytest
 from scipy import stats
 
 import ulam
-from ulam.core import registry
+from ulam import registry
 from ulam.testing import check_sampler
 
 PLANE = [(lambda x: [x[0], x[0] * x[1]], [(0, 1), (0, 2)], [1, 1])]
 # Chains take longer, and are put through the kit with their own tests.
 DIRECT = [
     entry.name
-    for entry in registry.entries("sampler")
+    for entry in registry.visible_entries("sampler")
     if entry.package == "ulam" and not issubclass(entry.item, ulam.ChainSampler)
 ]
 

@@ -27,12 +27,12 @@ def add_command(commands: "argparse._SubParsersAction[argparse.ArgumentParser]")
 
 
 def run(args: argparse.Namespace) -> int:
-    from ulam.core import registry
-    from ulam.core.errors import import_extra
-    from ulam.core.seeding import settle_seed
-    from ulam.engine.saving import check_writable
+    from ulam import registry
+    from ulam._util.errors import import_extra
+    from ulam._util.files import check_writable
+    from ulam.random.seeding import settle_seed
     from ulam.report.generators import audit_report, verdict_table
-    from ulam.studies.auditing import audit
+    from ulam.rng_audit.audit import audit
 
     # Whatever can go wrong later is tried before the work.
     for name in args.names:

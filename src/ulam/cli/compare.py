@@ -7,9 +7,9 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+from ulam._util.errors import UlamValueError
 from ulam.cli import options, outputs
 from ulam.cli.formula import Formula
-from ulam.core.errors import UlamValueError
 
 
 def add_command(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
@@ -55,7 +55,7 @@ def add_command(commands: "argparse._SubParsersAction[argparse.ArgumentParser]")
 
 
 def run(args: argparse.Namespace) -> int:
-    from ulam.studies.comparison import compare
+    from ulam.studies.compare import compare
 
     params = _read_params(args.param)
     problem, f = _read_problem(args, params)

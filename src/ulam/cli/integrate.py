@@ -23,7 +23,7 @@ def add_command(commands: "argparse._SubParsersAction[argparse.ArgumentParser]")
 
 
 def run(args: argparse.Namespace) -> int:
-    from ulam.engine.integration import integrate
+    from ulam.integration.integrate import integrate
 
     problem = options.read_problem(args)
     with outputs.prepared(args), options.warnings_left_on_result():

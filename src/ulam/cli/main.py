@@ -11,8 +11,8 @@ import warnings
 from collections.abc import Mapping, Sequence
 from importlib import import_module
 
-from ulam.core.errors import UlamError
-from ulam.core.version import __version__
+from ulam._util.errors import UlamError
+from ulam._util.version import __version__
 
 COMMANDS = {
     name: f"ulam.cli.{name}" for name in ("integrate", "compare", "audit", "stream", "plugins")

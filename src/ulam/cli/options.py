@@ -10,9 +10,9 @@ from contextlib import contextmanager
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
+from ulam._util.errors import UlamWarning
 from ulam.cli.problem import add_problem_arguments, read_problem
 from ulam.cli.user_code import is_reference, load_reference
-from ulam.core.errors import UlamWarning
 
 __all__ = [
     "add_problem_arguments",

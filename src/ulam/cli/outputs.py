@@ -5,7 +5,7 @@ import contextlib
 from collections.abc import Iterator
 from typing import Any
 
-from ulam.core.errors import UlamValueError, import_extra
+from ulam._util.errors import UlamValueError, import_extra
 
 _CONNECT_SECONDS = 10
 
@@ -21,7 +21,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 @contextlib.contextmanager
 def prepared(args: argparse.Namespace) -> Iterator[None]:
     """The context for the run. An output that cannot be written fails here, before the work."""
-    from ulam.engine.saving import check_writable
+    from ulam._util.files import check_writable
 
     for flag in ("save", "csv", "plot", "report"):
         if (path := getattr(args, flag, None)) is not None:

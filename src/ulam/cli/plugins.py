@@ -4,9 +4,10 @@ import argparse
 from collections import Counter
 from typing import Any
 
+from ulam import registry
 from ulam.cli.options import print_json
-from ulam.core import discovery, registry
-from ulam.core.entries import INTERFACES
+from ulam.registry import discovery
+from ulam.registry.entries import INTERFACES
 
 _TITLES = {
     "sampler": "Samplers",
@@ -59,7 +60,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _listing(kind: str) -> list[dict[str, Any]]:
-    entries = registry.entries(kind)
+    entries = registry.visible_entries(kind)
     claims = Counter(entry.name for entry in entries)
     return [
         {**entry.origin(), "description": entry.description, "contested": claims[entry.name] > 1}

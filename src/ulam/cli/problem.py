@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from ulam import registry
+from ulam._util.errors import UlamValueError
 from ulam.cli.formula import Formula, FormulaError, is_variable_name
 from ulam.cli.user_code import is_reference, load_reference
-from ulam.core import registry
-from ulam.core.errors import UlamValueError
 
 _NAME_WITH_SETTINGS = re.compile(r"([^\W\d][\w.:-]*)\s*(\(.*\))?", re.DOTALL)
 

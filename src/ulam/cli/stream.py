@@ -4,8 +4,8 @@ import argparse
 import os
 import sys
 
+from ulam._util.errors import UlamValueError
 from ulam.cli import options
-from ulam.core.errors import UlamValueError
 
 _BLOCK = 1 << 14
 
@@ -26,8 +26,8 @@ def add_command(commands: "argparse._SubParsersAction[argparse.ArgumentParser]")
 
 
 def run(args: argparse.Namespace) -> int:
-    from ulam.core.checks import whole_number
-    from ulam.core.seeding import stream
+    from ulam._util.validation import whole_number
+    from ulam.registry.streams import stream
 
     source = stream(args.name, args.seed)
     left = sys.maxsize if args.n is None else whole_number("n", args.n, least=0)

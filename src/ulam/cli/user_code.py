@@ -7,7 +7,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from ulam.core.errors import UlamValueError
+from ulam._util.errors import UlamValueError
 
 _REFERENCE = re.compile(r"(.+\.py)(?::([\w.]*))?")
 

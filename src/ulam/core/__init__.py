@@ -1,1 +1,1 @@
-"""The three interfaces, targets, the registry and errors."""
+"""The interfaces of samplers and integrands."""

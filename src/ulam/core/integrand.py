@@ -3,8 +3,8 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
-from ulam.core.arrays import Floats
-from ulam.core.component import Component
+from ulam._util.component import Component
+from ulam._util.typing import Floats
 
 
 class Integrand(Component, ABC):

@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ulam.core.arrays import Floats
-from ulam.core.batch import Batch
-from ulam.core.component import Component
-from ulam.core.errors import UlamValueError
-from ulam.core.stream import Stream
-from ulam.core.targets import Target
+from ulam._util.component import Component
+from ulam._util.errors import UlamValueError
+from ulam._util.typing import Floats
+from ulam.random.stream import Stream
+from ulam.targets import Target
+from ulam.targets.batch import Batch
 
 
 @dataclass
@@ -97,6 +97,6 @@ class Sampler(Component, ABC):
         """From the summed `Batch.counts`: figures for the result, and warnings by their code."""
         return {}, {}
 
-    def _warmup_trace(self) -> Any:
+    def warmup_trace(self) -> Any:
         """The record of a warm-up, from a sampler that lays out and diagnoses its own chains."""
         return None

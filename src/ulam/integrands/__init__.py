@@ -1,7 +1,7 @@
 """The built-in integrands: classroom problems with known answers."""
 
-from ulam.core.hooks import hookimpl
 from ulam.integrands import curves, expectations, line, shapes
+from ulam.registry.hooks import hookimpl
 
 
 @hookimpl

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ulam.core.arrays import Floats
-from ulam.core.checks import positive_number
-from ulam.core.errors import UlamValueError
+from ulam._util.errors import UlamValueError
+from ulam._util.typing import Floats
+from ulam._util.validation import positive_number
 from ulam.core.integrand import Integrand
-from ulam.core.targets import Density
 from ulam.integrands.quadrature import quadrature
+from ulam.targets import Density
 
 
 class NormalTail(Integrand):

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ulam.core.arrays import Floats
-from ulam.core.errors import UlamTypeError
+from ulam._util.errors import UlamTypeError
+from ulam._util.typing import Floats
 from ulam.core.integrand import Integrand
-from ulam.core.targets import Density
+from ulam.targets import Density
 
 _Y = np.array([0.22, 0.42, 6.67, 6.66, 8.01, 15.52, 12.67, 17.10, 18.15, 21.74])
 _DESIGN = np.vander(np.arange(10.0), 2, increasing=True)

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ulam.core.arrays import Floats
-from ulam.core.checks import positive_number, whole_number
-from ulam.core.errors import UlamValueError
+from ulam._util.errors import UlamValueError
+from ulam._util.typing import Floats
+from ulam._util.validation import positive_number, whole_number
 from ulam.core.integrand import Integrand
 
 

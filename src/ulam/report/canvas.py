@@ -3,9 +3,9 @@
 import io
 from typing import Any
 
-from ulam.core.errors import UlamValueError, import_extra
-from ulam.core.tables import show
-from ulam.engine import saving
+from ulam._util import files
+from ulam._util.errors import UlamValueError, import_extra
+from ulam._util.tables import show
 
 INK, ACCENT, GREY = "#1f4e8c", "#c8442c", "#7b8494"
 
@@ -31,16 +31,16 @@ def literal(name: object, most: int = 48) -> str:
     return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
 
 
-def picture_format(path: saving.PathLike) -> str:
+def picture_format(path: files.PathLike) -> str:
     """The format that a file name asks for."""
     known = import_extra("matplotlib.figure", "plot").Figure().canvas.get_supported_filetypes()
-    suffix = saving.as_path(path).suffix[1:].lower() or "png"
+    suffix = files.as_path(path).suffix[1:].lower() or "png"
     if suffix not in known:
         raise UlamValueError(f"cannot draw into {path}; end the name with .png, .svg or .pdf")
     return suffix
 
 
-def write_picture(figure: Any, path: saving.PathLike) -> None:
+def write_picture(figure: Any, path: files.PathLike) -> None:
     picture = io.BytesIO()
     figure.savefig(picture, format=picture_format(path), dpi=144)
-    saving.write_whole(path, picture.getvalue())
+    files.write_whole(path, picture.getvalue())

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from ulam.core.arrays import Floats
-from ulam.core.checks import positive_number, whole_number
-from ulam.core.errors import UlamTypeError, UlamValueError, import_extra
-from ulam.engine.draws import Draws
+from ulam._util.errors import UlamTypeError, UlamValueError, import_extra
+from ulam._util.typing import Floats
+from ulam._util.validation import positive_number, whole_number
 from ulam.report.canvas import ACCENT, GREY, INK, axes, literal
-from ulam.stats import chains as statistics
+from ulam.results.draws import Draws
+from ulam.stats import convergence as statistics
 
 _MOST_VARIABLES = 6
 _MOST_CHAINS = 4

@@ -6,17 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from ulam.core.errors import UlamTypeError, UlamValueError
-from ulam.core.feed import StuckError
-from ulam.core.seeding import Seed, Streams, stream
-from ulam.core.tables import Table
-from ulam.engine.saving import PathLike
+from ulam._util.errors import UlamTypeError, UlamValueError
+from ulam._util.files import PathLike
+from ulam._util.tables import Table
+from ulam.random.buffer import StuckError
+from ulam.random.seeding import Seed
+from ulam.registry.streams import resolve_streams, stream
 from ulam.report.canvas import INK, axes, literal, loose_axes
 from ulam.report.html import Heading, write_page
+from ulam.results.audit import SUSPECT, Audit, summary, tables
+from ulam.rng_audit.audit import label
+from ulam.rng_audit.damage import EXPERIMENTS
 from ulam.rngs.lcg import LCG
-from ulam.studies.audit_result import SUSPECT, Audit, summary, tables
-from ulam.studies.auditing import label
-from ulam.studies.damage import EXPERIMENTS
 
 _DOTS = 3000
 _RANDU_NORMAL = (9, -6, 1)
@@ -27,7 +28,7 @@ _VERDICT_COLOURS = {"pass": "#dcefe0", "suspect": "#fbdd8a", "fail": "#b3261e"}
 
 def pairs(rng: Any, seed: Seed = None, *, ax: Any = None) -> Any:
     """Successive pairs of a generator's outputs. Returns the axes."""
-    streams = Streams.of(rng, seed)
+    streams = resolve_streams(rng, seed)
     dots = stream(streams.rng, streams.seed).points(2, _DOTS)
     ax = _scatter(ax, dots, label(rng, streams.rng))
     ax.set(xlim=(0, 1), ylim=(0, 1), xlabel="x", ylabel="y, the next output", aspect="equal")
@@ -39,7 +40,7 @@ def triples(rng: Any, seed: Seed = None, *, ax: Any = None) -> Any:
 
     An LCG is seen along its most widely spaced planes, and any other generator along RANDU's.
     """
-    streams = Streams.of(rng, seed)
+    streams = resolve_streams(rng, seed)
     source = stream(streams.rng, streams.seed)
     made = streams.rng
     normal = made.spectral_test().vectors[3] if isinstance(made, LCG) else _RANDU_NORMAL

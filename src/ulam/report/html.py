@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from html import escape
 from typing import Any
 
-from ulam.core.tables import Table
-from ulam.core.version import __version__
-from ulam.engine.saving import PathLike, write_whole
+from ulam._util.files import PathLike, write_whole
+from ulam._util.tables import Table
+from ulam._util.version import __version__
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2330; background: #fff;

@@ -4,18 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from ulam.core import registry
-from ulam.core.arrays import Floats
-from ulam.core.checks import whole_number
-from ulam.core.errors import UlamTypeError, UlamValueError
+from ulam import registry
+from ulam._util.errors import UlamTypeError, UlamValueError
+from ulam._util.typing import Floats
+from ulam._util.validation import whole_number
 from ulam.core.sampler import Pilot
-from ulam.core.seeding import Seed, Streams
-from ulam.core.targets import Target, as_target
-from ulam.engine import drawing
-from ulam.engine.draws import Draws
+from ulam.integration import contract
+from ulam.random.seeding import Seed
+from ulam.registry.streams import resolve_streams
 from ulam.report.canvas import ACCENT, GREY, INK, axes, literal
 from ulam.report.replicates import bin_edges
+from ulam.results.draws import Draws
 from ulam.samplers.rejection import Rejection
+from ulam.targets import Target, as_target
 
 _MOST_DOTS = 4000
 
@@ -63,11 +64,11 @@ def rejection(
 
     With one variable they lie under the envelope, at the height that decided their fate.
     """
-    target, n, streams = _drawable(target), whole_number("n", n), Streams.of(rng, seed)
+    target, n, streams = _drawable(target), whole_number("n", n), resolve_streams(rng, seed)
     sampler = registry.resolve("sampler", sampler)
     if not isinstance(sampler, Rejection):
         raise UlamTypeError(f"this plot needs a ulam.Rejection sampler, not {sampler!r}")
-    ready: Any = drawing.adapt(sampler, Pilot(target, streams.pilot(), n))
+    ready: Any = contract.adapt(sampler, Pilot(target, streams.pilot(), n))
     envelope = ready._envelope
     x, shares, accepted = ready._trial(envelope, target, n, streams.replicate(0))
     ax = axes(ax)

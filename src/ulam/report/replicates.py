@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ulam.core.arrays import Floats
-from ulam.core.errors import UlamTypeError, UlamValueError
-from ulam.engine.estimate import Estimate
-from ulam.engine.named import NamedEstimates
+from ulam._util.errors import UlamTypeError, UlamValueError
+from ulam._util.typing import Floats
 from ulam.report.canvas import ACCENT, INK, axes
+from ulam.results.estimate import Estimate
+from ulam.results.named import NamedEstimates
 
 _MOST_STEPS = 2000
 

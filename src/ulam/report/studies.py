@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from ulam.core.errors import UlamTypeError
-from ulam.core.tables import Table, show
-from ulam.engine.estimate import Estimate
-from ulam.engine.named import NamedEstimates
-from ulam.engine.saving import PathLike
+from ulam._util.errors import UlamTypeError
+from ulam._util.files import PathLike
+from ulam._util.tables import Table, show
 from ulam.report.canvas import GREY, INK, axes, literal, loose_axes
 from ulam.report.html import Heading, write_page
 from ulam.report.replicates import histogram, running
-from ulam.studies.study import Row, Study
+from ulam.results.estimate import Estimate
+from ulam.results.named import NamedEstimates
+from ulam.results.study import Row, Study
 
 _MOST_COMPONENTS = 6
 _COLUMNS = (
@@ -174,7 +174,7 @@ def _estimate_parts(result: Estimate) -> list[Any]:
             facts.append(
                 (kind, f"{used['name']} ({made_by}): {used.get('chosen', used['settings'])}")
             )
-    parts: list[Any] = [result._headline(), *(f"Warning {notice}" for notice in result.warnings)]
+    parts: list[Any] = [result._headline(), *(f"Warning {warning}" for warning in result.warnings)]
     parts.append(Table(["", ""], facts))
     if result.per_replicate is not None and result.replicates > 1:
         count = np.size(result.value) * (1 + np.iscomplexobj(result.value))

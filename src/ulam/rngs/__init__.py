@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ulam.core.hooks import hookimpl
+from ulam.registry.hooks import hookimpl
 from ulam.rngs.classic_lcgs import DefaultLCG, Drand48, Minstd, Randu
 from ulam.rngs.r250 import R250
 from ulam.rngs.xorshift32 import Xorshift32

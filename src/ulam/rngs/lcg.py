@@ -13,10 +13,10 @@ from numbers import Integral
 
 import numpy as np
 
-from ulam.core.arrays import Floats
-from ulam.core.checks import whole_number
-from ulam.core.errors import UlamValueError
-from ulam.core.rng import RNG, block_lengths
+from ulam._util.errors import UlamValueError
+from ulam._util.typing import Floats
+from ulam._util.validation import whole_number
+from ulam.random.rng import RNG, block_lengths
 from ulam.rngs.modular import Words, fractions, multiply_add, prime_factors
 from ulam.rngs.spectral import Spectrum, spectral_test
 

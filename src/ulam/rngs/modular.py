@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from ulam.core.arrays import Floats
+from ulam._util.typing import Floats
 
 Words = NDArray[np.uint64]
 _BELOW_ONE = 1 - 2.0**-53

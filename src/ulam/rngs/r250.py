@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ulam.core.arrays import Floats
-from ulam.core.rng import LONGEST_BLOCK, RNG
+from ulam._util.typing import Floats
+from ulam.random.rng import LONGEST_BLOCK, RNG
 
 _SHORT, _LONG = 103, 250
 

@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from ulam.core.arrays import Floats
-from ulam.core.rng import LONGEST_BLOCK, RNG, block_lengths
+from ulam._util.typing import Floats
+from ulam.random.rng import LONGEST_BLOCK, RNG, block_lengths
 
 
 class Xorshift32(RNG):

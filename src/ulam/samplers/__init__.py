@@ -1,6 +1,6 @@
 """The built-in samplers that place points directly. Markov chains are in `chains`."""
 
-from ulam.core.hooks import hookimpl
+from ulam.registry.hooks import hookimpl
 from ulam.samplers.antithetic import Antithetic
 from ulam.samplers.auto import Auto
 from ulam.samplers.hit_or_miss import HitOrMiss

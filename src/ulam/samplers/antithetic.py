@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ulam.core.arrays import Floats
-from ulam.core.stream import Stream
-from ulam.core.targets import Target
-from ulam.samplers.cube import BELOW_ONE, CubeSampler
+from ulam._util.floats import BELOW_ONE
+from ulam._util.typing import Floats
+from ulam.random.stream import Stream
+from ulam.samplers.cube import CubeSampler
+from ulam.targets import Target
 
 
 class Antithetic(CubeSampler):

@@ -2,16 +2,16 @@
 
 from contextlib import suppress
 
-from ulam.core.errors import UnsupportedError
+from ulam._util.errors import UnsupportedError
 from ulam.core.sampler import Pilot, Sampler
-from ulam.core.targets import Density
 from ulam.samplers.adaptive.search import Search
 from ulam.samplers.adaptive.trials import Trial
-from ulam.samplers.chains.metropolis import Metropolis
 from ulam.samplers.inversion import Inversion
 from ulam.samplers.mapped import MappedSobol
+from ulam.samplers.mcmc.metropolis import Metropolis
 from ulam.samplers.sobol import Sobol
 from ulam.samplers.uniform import Uniform
+from ulam.targets import Density
 
 # A density goes to Markov chains beyond this many dimensions, or if no chart puts this share of
 # the points to use.

@@ -3,14 +3,11 @@
 from abc import abstractmethod
 from collections.abc import Iterator
 
-from ulam.core.arrays import Floats
-from ulam.core.batch import Batch
+from ulam._util.typing import Floats
 from ulam.core.sampler import Sampler
-from ulam.core.stream import Stream
-from ulam.core.targets import Target
-
-# The open unit interval, in floats.
-ABOVE_ZERO, BELOW_ONE = 2.0**-54, 1 - 2.0**-53
+from ulam.random.stream import Stream
+from ulam.targets import Target
+from ulam.targets.batch import Batch
 
 
 def needs_unit_map(target: Target) -> str | None:

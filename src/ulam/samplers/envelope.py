@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ulam.core.arrays import Floats
-from ulam.core.checks import show_point
-from ulam.core.errors import UlamValueError
+from ulam._util.errors import UlamValueError
+from ulam._util.typing import Floats
+from ulam._util.validation import show_point
 from ulam.core.sampler import Pilot
-from ulam.core.stream import Stream
-from ulam.core.targets import Box, Target
-from ulam.core.targets.base import block_size
+from ulam.random.stream import Stream
 from ulam.samplers import proposals
+from ulam.targets import Box, Target
+from ulam.targets.base import block_size
 
 # Coordinates proposed in a row, all in vain, before giving up.
 _PATIENCE = 20_000_000

@@ -6,15 +6,15 @@ from functools import partial
 
 import numpy as np
 
-from ulam.core.arrays import Floats
-from ulam.core.batch import Batch
-from ulam.core.checks import positive_number, show_point
-from ulam.core.errors import UlamValueError
+from ulam._util.errors import UlamValueError
+from ulam._util.typing import Floats
+from ulam._util.validation import positive_number, show_point
 from ulam.core.sampler import Pilot, Sampler
-from ulam.core.stream import Stream
-from ulam.core.targets import Target
+from ulam.random.stream import Stream
 from ulam.samplers.cube import needs_unit_map
 from ulam.stats.moments import rescale
+from ulam.targets import Target
+from ulam.targets.batch import Batch
 
 
 class HitOrMiss(Sampler):

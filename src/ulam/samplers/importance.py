@@ -4,12 +4,12 @@ import copy
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from ulam.core.batch import Batch
 from ulam.core.sampler import Pilot, Sampler
-from ulam.core.stream import Stream
-from ulam.core.targets import Target
+from ulam.random.stream import Stream
 from ulam.samplers import proposals
-from ulam.samplers.inverted import InvertedDensity
+from ulam.targets import Target
+from ulam.targets.batch import Batch
+from ulam.targets.inverted_density import InvertedDensity
 
 
 class Importance(Sampler):
@@ -47,7 +47,7 @@ class Importance(Sampler):
         if self._source is None:
             return Importance(proposals.fitted(pilot))
         ready = copy.copy(self)
-        ready._source = self._source._prepared(pilot.n if pilot.tolerance is None else 1 << 16)
+        ready._source = self._source.prepared(pilot.n if pilot.tolerance is None else 1 << 16)
         ready._warnings = proposals.support_warning(self._source, pilot)
         return ready
 

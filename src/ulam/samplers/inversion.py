@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from ulam.core.arrays import Floats
-from ulam.core.batch import Batch
-from ulam.core.errors import UlamValueError
-from ulam.core.function import BatchFunction
+from ulam._util.errors import UlamValueError
+from ulam._util.typing import Floats
 from ulam.core.sampler import Pilot, Sampler
-from ulam.core.stream import Stream
-from ulam.core.targets import Density, Target
-from ulam.core.targets.base import spread_points
+from ulam.random.stream import Stream
 from ulam.samplers.cube import needs_unit_map
-from ulam.samplers.inverted import InvertedDensity
+from ulam.targets import Density, Target
+from ulam.targets.base import spread_points
+from ulam.targets.batch import Batch
+from ulam.targets.function import BatchFunction
+from ulam.targets.inverted_density import InvertedDensity
 
 
 class Inversion(Sampler):
@@ -63,9 +63,9 @@ class Inversion(Sampler):
         return ready
 
     def review(self, counts: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
-        slow = [] if self._inverse is None else self._inverse.notices()
+        slow = [] if self._inverse is None else self._inverse.warnings()
         figures = {} if self._inverted is None else {"resolution": self._inverted.resolution}
-        return figures, {notice.code: notice.message for notice in slow}
+        return figures, {warning.code: warning.message for warning in slow}
 
 
 def _require_match(inverse: BatchFunction, target: Target) -> None:

@@ -3,14 +3,14 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from ulam.core.arrays import Floats
-from ulam.core.batch import Batch
+from ulam._util.typing import Floats
 from ulam.core.sampler import Sampler
-from ulam.core.stream import Stream
-from ulam.core.targets import Target
+from ulam.random.stream import Stream
 from ulam.samplers.adaptive.chart import Chart
 from ulam.samplers.cube import needs_unit_map
 from ulam.samplers.sobol import Sobol
+from ulam.targets import Target
+from ulam.targets.batch import Batch
 
 
 class Mapped(Sampler):

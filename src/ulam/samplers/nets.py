@@ -1,18 +1,14 @@
 """Scrambled Sobol nets, generated a block at a time."""
 
 from collections.abc import Iterator
-from functools import lru_cache
-from importlib.util import find_spec
-from pathlib import Path
 
 import numpy as np
 
-from ulam.core.arrays import Floats, Ints
-from ulam.core.stream import Stream
+from ulam._util.typing import Floats, Ints
+from ulam.random.stream import Stream
+from ulam.samplers.sobol_directions import SOBOL_DIMENSIONS, direction_digits
 
 BITS = 52
-# The dimensions that Joe and Kuo's direction numbers cover.
-SOBOL_DIMENSIONS = 21201
 _ONE = np.uint64(0x3FF << BITS)
 
 
@@ -66,7 +62,7 @@ def _scramble(noise: Ints) -> Ints:
     count, dim = noise.shape
     diagonal = np.uint64(1) << np.arange(BITS - 1, BITS - 1 - count, -1, dtype=np.uint64)[:, None]
     matrix = diagonal | noise & (diagonal - np.uint64(1))
-    return np.asarray(np.bitwise_xor.reduce(_digits(dim, count) * matrix[:, None], axis=0))
+    return np.asarray(np.bitwise_xor.reduce(direction_digits(dim, count) * matrix[:, None], axis=0))
 
 
 def _interlace(words: Ints, order: int) -> Ints:
@@ -74,36 +70,3 @@ def _interlace(words: Ints, order: int) -> Ints:
     sources = words.reshape(len(words), -1, order)[:, :, digits % order]
     picked = sources >> (BITS - 1 - digits // order).astype(np.uint64) & np.uint64(1)
     return np.asarray((picked << (BITS - 1 - digits).astype(np.uint64)).sum(axis=2))
-
-
-@lru_cache(maxsize=32)
-def _digits(dim: int, count: int) -> Ints:
-    """Entry `[i, j, axis]` is binary digit `i` of the axis's direction number `j`."""
-    polynomials, initial = _joe_kuo(1 << max(dim - 1, 63).bit_length())
-    polynomials, axes = polynomials[:dim], np.arange(dim)
-    degrees = np.frexp(polynomials)[1] - 1
-    m = np.ones((count, dim), dtype=np.int64)
-    for j in range(count):
-        # Bratley and Fox's recurrence, on all axes at once.
-        recurred = m[np.maximum(j - degrees, 0), axes]
-        for lag in range(1, min(j, degrees.max()) + 1):
-            used = (lag <= degrees) * (polynomials >> np.maximum(degrees - lag, 0) & 1)
-            recurred = recurred ^ used * (m[j - lag] << lag)
-        m[j] = np.where(j < degrees, initial[:dim, min(j, initial.shape[1] - 1)], recurred)
-        m[j, 0] = 1
-    places = np.arange(count) - np.arange(count)[:, None]
-    return np.asarray(
-        (m >> np.maximum(places, 0)[..., None] & 1) * (places >= 0)[..., None], np.uint8
-    )
-
-
-@lru_cache(maxsize=2)
-def _joe_kuo(dim: int) -> tuple[Ints, Ints]:
-    """Primitive polynomials and first direction numbers, from the table that SciPy ships.
-
-    It is read directly because importing scipy.stats takes a second, in every worker.
-    """
-    spec = find_spec("scipy")
-    assert spec is not None and spec.origin is not None
-    with np.load(Path(spec.origin).with_name("stats") / "_sobol_direction_numbers.npz") as table:
-        return table["poly"][:dim].astype(np.int64), table["vinit"][:dim].astype(np.int64)

@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from ulam.core.arrays import Floats
-from ulam.core.batch import Batch
-from ulam.core.checks import show_point
-from ulam.core.errors import UlamTypeError, UlamValueError
+from ulam._util.errors import UlamTypeError, UlamValueError
+from ulam._util.typing import Floats
+from ulam._util.validation import show_point
 from ulam.core.sampler import Pilot
-from ulam.core.targets import Box, Density, Target, as_target
-from ulam.core.targets.base import tail_points
-from ulam.samplers.inverted import InvertedDensity
+from ulam.targets import Box, Density, Target, as_target
+from ulam.targets.base import tail_points
+from ulam.targets.batch import Batch
+from ulam.targets.inverted_density import InvertedDensity
 
 _SUPPORT_TRIALS = 1024
 _SUPPORT_EVALUATIONS = 128

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from ulam.core.arrays import Floats, Mask
-from ulam.core.batch import Batch
-from ulam.core.checks import positive_number
+from ulam._util.typing import Floats, Mask
+from ulam._util.validation import positive_number
 from ulam.core.sampler import Pilot, Sampler
-from ulam.core.stream import Stream
-from ulam.core.targets import Target
-from ulam.core.targets.base import block_size
+from ulam.random.stream import Stream
 from ulam.samplers import proposals
 from ulam.samplers.envelope import Envelope
+from ulam.targets import Target
+from ulam.targets.base import block_size
+from ulam.targets.batch import Batch
 
 
 class Rejection(Sampler):
@@ -64,7 +64,7 @@ class Rejection(Sampler):
     def refusal(self, target: Target) -> str | None:
         if self._source is not None:
             return proposals.mismatch(self._source, target)
-        if any(getattr(target, "discrete_axes", ())) or target._unbounded.any():
+        if any(getattr(target, "discrete_axes", ())) or target.unbounded.any():
             return "no box fits around it; give ulam.Rejection(proposal, bound=c)"
         return None
 

@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator
 
-from ulam.core.arrays import Floats
-from ulam.core.batch import Batch
-from ulam.core.checks import whole_number
+from ulam._util.typing import Floats
+from ulam._util.validation import whole_number
 from ulam.core.sampler import Sampler
-from ulam.core.stream import Stream
-from ulam.core.targets import Target
-from ulam.core.targets.base import block_size
+from ulam.random.stream import Stream
 from ulam.samplers.cube import needs_unit_map
 from ulam.samplers.nets import Net
+from ulam.targets import Target
+from ulam.targets.base import block_size
+from ulam.targets.batch import Batch
 
 
 class Sobol(Sampler):

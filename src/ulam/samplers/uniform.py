@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from ulam.core.batch import Batch
 from ulam.core.sampler import Sampler
-from ulam.core.stream import Stream
-from ulam.core.targets import Target
+from ulam.random.stream import Stream
+from ulam.targets import Target
+from ulam.targets.batch import Batch
 
 
 class Uniform(Sampler):

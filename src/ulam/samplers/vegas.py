@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 from ulam.core.sampler import Pilot, Sampler
-from ulam.core.targets import Target
 from ulam.samplers.adaptive.search import Search
 from ulam.samplers.cube import needs_unit_map
 from ulam.samplers.mapped import Mapped
 from ulam.samplers.uniform import Uniform
+from ulam.targets import Target
 
 
 class Vegas(Uniform):

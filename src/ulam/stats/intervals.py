@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ulam.core.arrays import Floats
-from ulam.core.errors import UlamValueError
-from ulam.core.storage import storable
+from ulam._util.errors import UlamValueError
+from ulam._util.json_codec import storable
+from ulam._util.typing import Floats
 
 
-@storable
+@storable("ErrorShape")
 @dataclass(frozen=True)
 class ErrorShape:
     """All that an interval needs besides the value.

@@ -1,13 +1,14 @@
 """Jumps in a function of one variable.
 
 Evenly spread points meet a jump in one stratum only. Every replicate may fall on the same side of
-it there, and then their agreement hides an error of one point's worth.
+it there, and then their agreement hides an error as large as one point's term.
 """
 
 import numpy as np
 
-from ulam.core.arrays import Floats
+from ulam._util.typing import Floats
 
+# A smooth function's slope does not change by this factor from one point to the next.
 _STANDS_OUT = 10
 
 

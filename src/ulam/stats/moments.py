@@ -1,11 +1,12 @@
 """Means and central moments that merge (Welford, Chan, Pébay) and stay in range."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ulam.core.arrays import Floats
-from ulam.core.storage import storable
+from ulam._util.json_codec import storable
+from ulam._util.typing import Floats
+from ulam.stats.accumulator import Accumulator
 
 # Up to this many rows, all covariances are kept.
 MOST_COVARIANCES = 512
@@ -24,9 +25,9 @@ def scale_for(largest: Floats) -> Floats:
     return np.where(largest > 0, (np.frexp(largest)[1] + 64) // 128 * 128.0, NO_SCALE)
 
 
-@storable
+@storable("Moments")
 @dataclass(frozen=True)
-class Moments:
+class Moments(Accumulator):
     """A summary of `count` observations of `k` rows.
 
     Row `i` is held in units of `2**exponent[i]`, so fourth powers of 1e170 or 1e-170 fit a float.
@@ -77,8 +78,16 @@ class Moments:
             most,
         )
 
+    @classmethod
+    def empty(cls, rows: int, linked: int = 0) -> "Moments":
+        return replace(cls.of(np.zeros((rows, 1)), linked=linked), count=0)
+
+    def add(self, values: Floats, exponent: Floats | float = 0.0) -> "Moments":
+        return self.merge(Moments.of(values, exponent, linked=self.cross.shape[1]))
+
     def merge(self, other: "Moments") -> "Moments":
-        """The summary of both sets of observations."""
+        if not (self.count and other.count):
+            return self if self.count else other
         a, b = self, other
         if (a.exponent != b.exponent).any():
             exponent = np.maximum(a.exponent, b.exponent)

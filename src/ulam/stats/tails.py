@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ulam.core.arrays import Floats
+from ulam._util.typing import Floats
 
 # Fewer values than this say nothing about a tail.
 FEWEST = 20

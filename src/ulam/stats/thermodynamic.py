@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ulam.core.arrays import Floats
+from ulam._util.typing import Floats
 
 
 def integral(betas: Floats, means: Floats, variances: Floats) -> Floats:

@@ -1,1 +1,1 @@
-"""Comparisons, generator audits and fits."""
+"""`compare` and `tune_proposal`: one problem under many settings."""

@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from ulam.core import registry, specs
-from ulam.core.component import describe
-from ulam.core.errors import UlamTypeError, UlamValueError
+from ulam import registry
+from ulam._util.component import describe
+from ulam._util.errors import UlamTypeError, UlamValueError
 from ulam.core.integrand import Integrand
+from ulam.registry import specs
 
 
 @dataclass(frozen=True)
@@ -96,7 +97,7 @@ def _configured(f: Any, settings: dict[str, Any]) -> Any:
         if not settings:
             return registry.resolve("integrand", f)
         given = specs.settings_in(f) if isinstance(f, str) else specs.Settings([], {})
-        maker = registry._entry("integrand", f).item if isinstance(f, str) else f
+        maker = registry.lookup("integrand", f).item if isinstance(f, str) else f
         if isinstance(maker, Integrand):
             raise UlamTypeError(f"the integrand {f!r} takes no settings; leave params out")
         merged = specs.Settings(given.args, given.keywords | settings)

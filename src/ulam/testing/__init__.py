@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ulam.core.errors import UlamValueError, import_extra
+from ulam._util.errors import UlamValueError, import_extra
 from ulam.testing.integrands import IntegrandSubject
 from ulam.testing.report import Report, Row
 from ulam.testing.rngs import RNGSubject

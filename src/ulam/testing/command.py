@@ -4,11 +4,12 @@ import argparse
 import difflib
 from typing import Any
 
+from ulam import registry
+from ulam._util.errors import UlamValueError
 from ulam.cli import options
 from ulam.cli.user_code import is_reference, load_reference
-from ulam.core import registry, specs
-from ulam.core.entries import INTERFACES, class_of, is_bit_generator_class
-from ulam.core.errors import UlamValueError
+from ulam.registry import specs
+from ulam.registry.entries import INTERFACES, class_of, is_bit_generator_class
 from ulam.testing import check_integrand, check_rng, check_sampler
 
 _KINDS = ("sampler", "rng", "integrand")

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ulam.core.arrays import Floats
-from ulam.core.function import BatchFunction
-from ulam.core.targets import as_target
+from ulam._util.typing import Floats
+from ulam.targets import as_target
+from ulam.targets.function import BatchFunction
 from ulam.testing.problems import KnownProblem
 from ulam.testing.subject import Failed, Skipped, Subject
 
@@ -27,7 +27,7 @@ class IntegrandSubject(Subject):
         if spec is None:
             raise Failed("it has no target; set target to its bounds, distribution or Density")
         self._target = as_target(spec, integral=None)
-        self._points = self._target._probe_points(32)
+        self._points = self._target.probe_points(32)
         self._problem = KnownProblem(self.name, self.item, spec, self.item.exact)
         self._result = self._problem.run("auto", _BUDGET, self.seed(0))
         return f"finite, and of shape {np.shape(self._result.value)}, on {self._target}"
@@ -38,7 +38,7 @@ class IntegrandSubject(Subject):
         if function.slow and not self.row("reproducible").passed:
             raise Skipped("needs reproducible to pass")
         if function.slow:
-            raise Failed(function.notices()[0].message.partition(", or pass")[0])
+            raise Failed(function.warnings()[0].message.partition(", or pass")[0])
         return "a batch gives what its points give one by one"
 
     def exact(self) -> str:
@@ -50,7 +50,7 @@ class IntegrandSubject(Subject):
             result = problem.run("auto", 16 * _BUDGET, self.seed(1))
         finding = f"a run gives {problem.discrepancy(result)}"
         if not result.reliable:
-            codes = ", ".join(notice.code for notice in result.warnings)
+            codes = ", ".join(warning.code for warning in result.warnings)
             raise Skipped(f"not confirmed: {finding}, but it warns of {codes}")
         if not problem.covered(result, 0.9999, _SLACK).all():
             raise Failed(finding)

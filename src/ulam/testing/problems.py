@@ -11,12 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from ulam.core import registry
-from ulam.core.arrays import Floats
-from ulam.core.errors import UlamTypeError, UlamValueError
-from ulam.core.targets import Density
-from ulam.engine.estimate import Estimate
-from ulam.engine.integration import evaluate
+from ulam import registry
+from ulam._util.errors import UlamTypeError, UlamValueError
+from ulam._util.typing import Floats
+from ulam.execution.options import Options
+from ulam.integration.integrate import evaluate
+from ulam.results.estimate import Estimate
+from ulam.targets import Density
 
 
 @dataclass(frozen=True)
@@ -29,8 +30,8 @@ class KnownProblem:
     exact: Any
 
     def run(self, sampler: Any, n: int, seed: np.random.SeedSequence, **options: Any) -> Estimate:
-        options |= {"sampler": sampler, "n": n, "seed": seed, "n_jobs": 1, "progress": False}
-        return evaluate(self.f, self.target, integral=None, **options)
+        given = Options(sampler=sampler, n=n, seed=seed, n_jobs=1, progress=False, **options)
+        return evaluate(self.f, self.target, given)
 
     def covered(self, result: Estimate, level: float, slack: float = 1e-9) -> Floats:
         """For each real component, whether the interval holds the exact value."""

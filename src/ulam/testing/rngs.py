@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ulam.core.feed import Feed
-from ulam.core.seeding import Streams
-from ulam.core.stream import Stream
+from ulam.random.buffer import Buffer
+from ulam.random.seeding import Streams
+from ulam.random.stream import Stream
 from ulam.testing.subject import Failed, Skipped, Subject, global_generators_forbidden, same
 
 _LONG, _SHORT = 1 << 19, 1 << 12
@@ -32,8 +32,8 @@ class RNGSubject(Subject):
 
     def values(self) -> str:
         """Read from `blocks` itself, which a stream would pass over for a bit generator."""
-        feed = Feed(self.item, self.seed(1))
-        self._bits, self._numbers = feed.bits(), feed.take(_LONG)
+        buffer = Buffer(self.item, self.seed(1))
+        self._bits, self._numbers = buffer.bits(), buffer.take(_LONG)
         period = self.item.period
         if period is not None and not (isinstance(period, int | np.integer) and period > 0):
             raise Failed(f"period must be None or a whole number above 0, not {period!r}")

@@ -8,18 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from ulam.core.arrays import Floats
-from ulam.core.batch import Batch
-from ulam.core.checks import show_point
-from ulam.core.errors import PluginError, UlamError
-from ulam.core.rng import RNG, block_lengths
+from ulam._util.errors import PluginError, UlamError
+from ulam._util.typing import Floats
+from ulam._util.validation import show_point
 from ulam.core.sampler import Sampler
-from ulam.core.seeding import Streams
-from ulam.core.stream import Stream
-from ulam.core.targets import Target, as_target
-from ulam.engine import drawing
-from ulam.engine.estimate import Estimate
-from ulam.engine.problem import NotFiniteError, Problem
+from ulam.execution.options import Options
+from ulam.integration import contract
+from ulam.integration.problem import NotFiniteError, Problem
+from ulam.random.rng import RNG, block_lengths
+from ulam.random.stream import Stream
+from ulam.registry.streams import resolve_streams
+from ulam.results.estimate import Estimate
+from ulam.targets import Target, as_target
+from ulam.targets.batch import Batch
 from ulam.testing.independence import dependence
 from ulam.testing.problems import KnownProblem, read_problems, standard_problems
 from ulam.testing.snapshots import snapshot
@@ -58,7 +59,7 @@ class Trial:
         return self.result.sampler
 
     def batches(self, sampler: Sampler, n: int, stream: Stream) -> Iterator[Batch]:
-        return drawing.checked(sampler, self.target, n, sampler.draw(self.target, n, stream))
+        return contract.checked(sampler, self.target, n, sampler.draw(self.target, n, stream))
 
 
 class SamplerSubject(Subject):
@@ -170,9 +171,9 @@ class SamplerSubject(Subject):
         claiming = [trial for trial in self.trials if trial.adapted.independent]
         if not claiming:
             raise Skipped("it does not claim that its points are independent")
-        streams = Streams.of("pcg64", self.seed(5))
+        streams = resolve_streams("pcg64", self.seed(5))
         for trial in claiming[:3]:
-            problem = Problem(trial.problem.f, trial.target)
+            problem = Problem(trial.problem.f, trial.target, Options())
             terms = np.array(
                 [
                     _terms(problem, trial.batches(trial.adapted, 64, streams.replicate(index)))
@@ -193,7 +194,7 @@ class SamplerSubject(Subject):
         more = sampler.extend(trial.target, n, n, self._stream())
         if more is None:
             raise Skipped("it has no extend method")
-        later = _points(drawing.checked(sampler, trial.target, n, more))
+        later = _points(contract.checked(sampler, trial.target, n, more))
         earlier = _points(trial.batches(sampler, n, self._stream()))
         if np.isin(later[0], earlier[0]).mean() > 0.5 and len(np.unique(earlier[0])) > n // 2:
             raise Failed("extend repeats the points that draw gave; it must go on after `done`")
@@ -244,11 +245,11 @@ class SamplerSubject(Subject):
         return self.trials[: 1 if self.trials[0].has_chains else 3]
 
     def _stream(self, rng: Any = "pcg64") -> Stream:
-        return Streams.of(rng, self.seed(7)).replicate(0)
+        return resolve_streams(rng, self.seed(7)).replicate(0)
 
     def _replicate(self, trial: Trial, sampler: Sampler) -> Iterator[Batch]:
         """A replicate like those of the long run."""
-        size = drawing.layout(sampler, trial.result.n, None)[0]
+        size = contract.layout(sampler, trial.result.n, None)[0]
         return trial.batches(sampler, size, self._stream())
 
     def _inspect_points(self, trial: Trial) -> None:
@@ -275,7 +276,7 @@ class _Salted(RNG):
 
 
 def _warning(result: Estimate, codes: set[str] | frozenset[str]) -> str | None:
-    return next((notice.message for notice in result.warnings if notice.code in codes), None)
+    return next((warning.message for warning in result.warnings if warning.code in codes), None)
 
 
 def _excuse(result: Estimate) -> str | None:

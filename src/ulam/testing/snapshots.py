@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ulam.core.function import BatchFunction
-from ulam.core.targets import Target
+from ulam.targets import Target
+from ulam.targets.function import BatchFunction
 
 _DEEPEST = 6
 

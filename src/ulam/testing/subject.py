@@ -10,9 +10,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ulam.core import registry
-from ulam.core.checks import whole_number
-from ulam.core.errors import UlamError
+from ulam import registry
+from ulam._util.errors import UlamError
+from ulam._util.validation import whole_number
 from ulam.testing.report import Report, Row
 from ulam.testing.snapshots import changes, snapshot
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ulam._util.typing import Floats
 from ulam.cli.formula.parser import Constant, Parser, Variable
 from ulam.cli.formula.tokens import FormulaError, is_variable_name
-from ulam.core.arrays import Floats
 
 __all__ = ["Formula", "FormulaError", "is_variable_name"]
 

@@ -3,8 +3,8 @@
 import re
 from typing import NamedTuple
 
+from ulam._util.errors import UlamValueError
 from ulam.cli.formula.vocabulary import KEYWORDS, MAX_LENGTH, SPELLINGS
-from ulam.core.errors import UlamValueError
 
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _LOWERED = str.maketrans(_RAISED + "⁻", "0123456789-")

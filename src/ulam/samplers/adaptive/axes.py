@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ulam.core.arrays import Floats, Ints
+from ulam._util.typing import Floats, Ints
 
 BINS = 256
 # Coordinates mapped at a time, so that the temporaries stay in the cache.

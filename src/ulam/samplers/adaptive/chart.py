@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ulam.core.arrays import Floats
-from ulam.core.batch import Batch
-from ulam.core.targets import Target
+from ulam._util.typing import Floats
 from ulam.samplers.adaptive.axes import AxisMap
 from ulam.samplers.adaptive.frames import Peaks, Rotation
+from ulam.targets import Target
+from ulam.targets.batch import Batch
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,9 +54,9 @@ class Chart:
         return Batch(u, jacobian, log_weights=logs)
 
     def place(self, target: Target, y: Floats) -> Batch:
-        if isinstance(self.frame, Rotation) and target._is_normal:
+        if isinstance(self.frame, Rotation) and target.is_normal:
             v, jacobian = self.axes(y)
-            return Batch(target._from_scores(self.frame.scores(v)), jacobian)
+            return Batch(target.from_scores(self.frame.scores(v)), jacobian)
         return onto(target, self.to_unit(y))
 
     def log_jacobian_at(self, u: Floats) -> Floats:

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ulam.core.arrays import Floats, Ints
-from ulam.core.batch import Batch
-from ulam.core.errors import UlamValueError
+from ulam._util.errors import UlamValueError
+from ulam._util.typing import Floats, Ints
 from ulam.core.sampler import Pilot
-from ulam.core.targets import Target
 from ulam.samplers.adaptive.axes import AxisMap
 from ulam.samplers.adaptive.chart import onto
 from ulam.samplers.adaptive.trials import Trial
+from ulam.targets import Target
+from ulam.targets.batch import Batch
 
 # Plain sampling comes about as near a face as the last of these.
 _DEPTHS = (0.1, 1e-4, 1e-7)
@@ -42,7 +42,7 @@ class Faces:
     @classmethod
     def unknown(cls, target: Target) -> "Faces":
         orders, last_orders = np.zeros((2, 2, target.dim))
-        return cls(orders, last_orders, np.maximum(target._unit_margins(), _USUAL_MARGIN))
+        return cls(orders, last_orders, np.maximum(target.unit_margins(), _USUAL_MARGIN))
 
     @staticmethod
     def cost(dim: int) -> int:
@@ -77,7 +77,7 @@ class Faces:
             most = (logs + np.log(depths)).max(axis=1)[:, grows]
             for margin in _MARGINS if len(axes) else ():
                 with suppress(UlamValueError, ArithmeticError):
-                    floors = np.array(pilot.target._unit_margins())[ends, axes]
+                    floors = np.array(pilot.target.unit_margins())[ends, axes]
                     depths = np.maximum(floors, margin) * np.array([[1e3], [1]])
                     logs = log_sizes(ends, axes, depths)
                     beyond = np.exp(logs[:, 1] + np.log(depths[1]) - most)

@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 
-from ulam.core.arrays import Floats
+from ulam._util.typing import Floats
 
 
 def walsh_levels(terms: Floats) -> tuple[Floats, Floats]:

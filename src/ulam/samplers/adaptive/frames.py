@@ -8,9 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ulam.core.arrays import Floats
+from ulam._util.floats import ABOVE_ZERO, BELOW_ONE
+from ulam._util.typing import Floats
 from ulam.samplers.adaptive.link import Link
-from ulam.samplers.cube import ABOVE_ZERO, BELOW_ONE
 
 
 @dataclass(frozen=True, eq=False)

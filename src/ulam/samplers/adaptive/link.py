@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ulam.core.arrays import Floats, Mask
-from ulam.core.targets import Target
+from ulam._util.typing import Floats, Mask
+from ulam.targets import Target
 
 # The flat link is linear but for this much of the unit interval at each end.
 _RIM = 0.03

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from ulam.core.arrays import Floats, Ints
+from ulam._util.typing import Floats, Ints
 from ulam.samplers.adaptive.axes import BINS
 
 # Standard deviations of the smoothing kernels to choose from, in bins.

@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ulam.core.arrays import Floats, Ints, Mask
-from ulam.core.batch import Batch
+from ulam._util.typing import Floats, Ints, Mask
 from ulam.samplers.adaptive.frames import Peaks
 from ulam.samplers.adaptive.link import Link
 from ulam.samplers.adaptive.marginals import effective_size, tempered
 from ulam.samplers.adaptive.trials import Judge, Trial
+from ulam.targets.batch import Batch
 
 _CANDIDATES = 128
 _MOST_ROOTS = 12

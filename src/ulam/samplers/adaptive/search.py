@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ulam.core.arrays import Floats
+from ulam._util.typing import Floats
 from ulam.core.sampler import Pilot
 from ulam.samplers.adaptive import modes
 from ulam.samplers.adaptive.axes import AxisMap

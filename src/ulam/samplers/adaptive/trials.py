@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ulam.core.arrays import Floats, Mask
-from ulam.core.batch import Batch
+from ulam._util.typing import Floats, Mask
 from ulam.core.sampler import Pilot
 from ulam.samplers.adaptive.chart import Chart, onto
 from ulam.samplers.adaptive.forecast import decay_rate, walsh_levels
 from ulam.samplers.adaptive.marginals import effective_size
 from ulam.samplers.nets import Net
+from ulam.targets.batch import Batch
 
 _LN2 = float(np.log(2))
 # How many of each trial's largest terms are remembered.

@@ -1,0 +1,1 @@
+"""Errors, validation, array types, tables, JSON and files."""

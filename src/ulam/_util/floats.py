@@ -1,0 +1,7 @@
+"""The limits of double precision."""
+
+import sys
+
+EPSILON = sys.float_info.epsilon
+# The ends of the open unit interval. The lower is half the step between 53-bit numbers.
+ABOVE_ZERO, BELOW_ONE = 2.0**-54, 1 - 2.0**-53

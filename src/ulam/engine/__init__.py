@@ -1,1 +1,0 @@
-"""Seeds, replicates, workers, stopping, checkpoints and results."""

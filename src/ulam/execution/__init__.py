@@ -1,0 +1,1 @@
+"""Computing replicates and merging them in order, with progress and checkpoints."""

@@ -1,0 +1,187 @@
+"""The file from which a run resumes."""
+
+import contextlib
+import hashlib
+import json
+import reprlib
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ulam._util import files
+from ulam._util.errors import UlamError, UlamTypeError, UlamValueError
+from ulam._util.json_codec import decode, encode
+
+# Another processor may round a function's values differently.
+_SAME_WITHIN = 1e-14
+# A run of fewer seconds is repeated sooner than it is saved.
+_LONG_INNER_RUN = 0.5
+_CHECKSUMMED = ("identity", "seed", "folds")
+
+
+class Checkpoint:
+    """A run's identity and seed, and how far each of its stages has come.
+
+    Attributes:
+        seed: the stored seed, or `None` if there is no file yet.
+    """
+
+    def __init__(self, path: files.PathLike) -> None:
+        self.name = path
+        self._path = files.as_path(path, "checkpoint").absolute()
+        files.check_writable(path)
+        self._data: dict[str, Any] = {"folds": []}
+        self.seed: Any = None
+        if self._path.exists():
+            self._data = self._read()
+            self.seed = self._decoded(self._data["seed"])
+
+    def claim(self, identity: Callable[[], Mapping[str, Any]], seed: Any) -> None:
+        """Start the file, or refuse it if it belongs to another run."""
+        stored = {"identity": encode(identity()), "seed": encode(seed)}
+        if self.seed is None:
+            self._data |= stored
+            self.write()
+            return
+        was, now = (
+            {**self._decoded(data["identity"]), "seed": data["seed"]}
+            for data in (self._data, stored)
+        )
+        self.require_same(was, now)
+
+    def require_same(self, was: Mapping[str, Any], now: Mapping[str, Any]) -> None:
+        for name in dict.fromkeys([*now, *was]):
+            difference = _difference(name, was.get(name), now.get(name))
+            if difference is not None:
+                raise self._refusal(difference)
+
+    def recall(self, stage: int, count: int) -> tuple[int, Any, dict[int, Any]] | None:
+        """How many results a stage had merged, its state, and the results that were waiting."""
+        if stage >= len(self._data["folds"]):
+            return None
+        entry = self._data["folds"][stage]
+        if entry["count"] != count:
+            raise self._refusal(f"it has {entry['count']} replicates where this call has {count}")
+        return entry["merged"], self._decoded(entry["state"]), dict(self._decoded(entry["waiting"]))
+
+    def note(
+        self, stage: int, count: int, merged: int, state: Any, waiting: dict[int, Any]
+    ) -> None:
+        """Take a copy of a stage's progress, for the next `write`."""
+        try:
+            early = encode([list(pair) for pair in waiting.items()])
+        except UlamTypeError:  # Such results are computed again.
+            early = []
+        entry = {"count": count, "merged": merged, "state": encode(state), "waiting": early}
+        self._data["folds"][stage : stage + 1] = [entry]
+
+    def write(self) -> None:
+        fields = {name: self._data[name] for name in _CHECKSUMMED}
+        files.save(files.header("checkpoint") | {"sha256": _digest(fields)} | fields, self._path)
+
+    def inner_checkpoints(self) -> "InnerCheckpoints":
+        """The place for checkpoints of the runs inside this one's replicates."""
+        return InnerCheckpoints(
+            self._path, _digest({name: self._data[name] for name in _CHECKSUMMED[:2]})[:12]
+        )
+
+    def _read(self) -> dict[str, Any]:
+        if not self._path.is_file():
+            raise UlamValueError(f"the checkpoint {self.name} is no ordinary file; name another")
+        data = files.read(self.name)
+        if data["format"] != "ulam.checkpoint":
+            raise self._refusal(f"it holds a saved {data['format']!r}, which ulam.load opens")
+        if data.get("sha256") != _digest({name: data.get(name) for name in _CHECKSUMMED}):
+            raise files.damaged(self.name, "its checksum does not match")
+        return data
+
+    def _decoded(self, data: Any) -> Any:
+        try:
+            return decode(data)
+        except UlamValueError as error:
+            raise self._refusal(f"Ulam {self._data.get('ulam')} wrote it, and {error}") from None
+
+    def _refusal(self, reason: str) -> UlamValueError:
+        return UlamValueError(
+            f"the checkpoint {self.name} belongs to another run: {reason}. It was left as it is; "
+            "repeat the call that wrote it, delete it, or name another file"
+        )
+
+
+@dataclass(frozen=True)
+class InnerCheckpoints:
+    """Files beside a checkpoint, whose names tie them to its identity and seed."""
+
+    beside: Path
+    tie: str
+
+    def open(self, index: int) -> "InnerCheckpoint | None":
+        """`None` on a machine that does not share the checkpoint's folder."""
+        return InnerCheckpoint(self._path(index)) if self.beside.is_file() else None
+
+    def clear(self, count: int) -> None:
+        for index in range(count):
+            with contextlib.suppress(OSError):
+                self._path(index).unlink()
+
+    def _path(self, index: int) -> Path:
+        return self.beside.with_name(f"{self.beside.name}.{self.tie}.{index}")
+
+
+class InnerCheckpoint(Checkpoint):
+    """For a run inside a replicate. It makes no file unless that run is long, and never fails.
+
+    Attributes:
+        earlier_seconds: the time that went into the work which the file holds.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self.name = self._path = path
+        self.seed, self._began = None, time.perf_counter()
+        try:
+            self._data = self._read()
+        except UlamError:
+            self._data = {"identity": {"seconds": 0.0}, "seed": None, "folds": []}
+        self.earlier_seconds: float = self._data["identity"]["seconds"]
+
+    def claim(self, identity: Callable[[], Mapping[str, Any]], seed: Any) -> None:
+        """The outer checkpoint has already checked the run's identity."""
+
+    def write(self) -> None:
+        seconds = self.earlier_seconds + time.perf_counter() - self._began
+        if seconds > _LONG_INNER_RUN:
+            self._data["identity"] = {"seconds": seconds}
+            with contextlib.suppress(OSError):
+                super().write()
+
+    def forget(self) -> None:
+        self._path.unlink(missing_ok=True)
+
+
+def _digest(fields: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(fields).encode()).hexdigest()
+
+
+def _difference(name: str, was: Any, now: Any) -> str | None:
+    if isinstance(was, dict) and isinstance(now, dict) and was.keys() == now.keys():
+        found = (_difference(f"{name} ({key})", was[key], now[key]) for key in now)
+        return next(filter(None, found), None)
+    if isinstance(was, list | tuple) and isinstance(now, list | tuple) and len(was) == len(now):
+        found = (_difference(name, *pair) for pair in zip(was, now, strict=True))
+        return next(filter(None, found), None)
+    if isinstance(was, np.ndarray) and isinstance(now, np.ndarray):
+        if was.shape == now.shape and np.allclose(was, now, _SAME_WITHIN, 0, equal_nan=True):
+            return None
+        was, now = was.ravel().tolist(), now.ravel().tolist()
+    elif isinstance(was, float | complex) and isinstance(now, float | complex):
+        if np.isclose(was, now, _SAME_WITHIN, 0, equal_nan=True):
+            return None
+    elif encode(was, readable=True) == encode(now, readable=True):
+        return None
+    brief = reprlib.Repr()
+    brief.maxlist, brief.maxstring, brief.maxlong = 3, 120, 60
+    return f"it has {name} = {brief.repr(was)} where this call has {brief.repr(now)}"

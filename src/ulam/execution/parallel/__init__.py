@@ -1,0 +1,1 @@
+"""Running replicates on joblib's workers or a Dask cluster."""

@@ -1,0 +1,83 @@
+"""The workers of a Dask cluster. Every use of Dask's internals is here."""
+
+import contextlib
+import sys
+import time
+import uuid
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from functools import partial
+from typing import Any
+
+from ulam.execution.parallel.executor import Done, Executor, Payload, WorkerError, WorkerLost
+from ulam.execution.parallel.tasks import TaskResult, run_pickled
+
+# Seconds to wait for a worker to take the function.
+_TIMEOUT = 60
+
+
+def is_dask_worker() -> bool:
+    """Whether this thread runs a Dask task. If Dask stops telling, runs merely share cores."""
+    state = getattr(sys.modules.get("distributed.utils"), "thread_state", None)
+    return hasattr(state, "execution_state")
+
+
+class DaskExecutor(Executor):
+    """The workers behind the client of joblib's Dask backend."""
+
+    def __init__(self, backend: Any, n_jobs: int) -> None:
+        self._client, self._options = backend.client, backend.submit_kwargs
+        self._futures: set[Any] = set()
+        with _reaching_workers():
+            self._resize(int(backend.effective_n_jobs(n_jobs)))
+
+    def check_workers(self) -> None:
+        if time.monotonic() > self._counted + 1:
+            with _reaching_workers():
+                self._resize(max(sum(self._client.nthreads().values()), 1))
+
+    def submit(self, payload: Payload, start: int, stop: int, attach: bool, done: Done) -> None:
+        client = self._client
+        if payload.scattered is None or payload.scattered.status != "finished":
+            with _reaching_workers():
+                payload.scattered = client.scatter(payload.packed, hash=False, timeout=_TIMEOUT)
+        future = client.submit(
+            run_pickled,
+            *(payload.token, payload.scattered, start, stop, 0),
+            key=f"ulam-{uuid.uuid4().hex}",
+            **self._options,
+        )
+        self._futures.add(future)
+        future.add_done_callback(lambda _: done(partial(self._result, future)))
+
+    def close(self, *, kill: bool) -> None:
+        futures, self._futures = self._futures, set()
+        if futures:
+            with contextlib.suppress(Exception):  # The scheduler may be what failed.
+                self._client.cancel(list(futures))
+
+    def _resize(self, size: int) -> None:
+        # A second task each hides the network's delay.
+        self.size, self.slots, self._counted = size, 2 * size, time.monotonic()
+
+    def _result(self, future: Any) -> TaskResult:
+        from distributed import KilledWorker
+
+        self._futures.discard(future)
+        try:
+            result = future.result()
+        except (KilledWorker, CancelledError) as error:
+            raise WorkerLost(str(error)) from error
+        assert isinstance(result, TaskResult)
+        return result
+
+
+@contextlib.contextmanager
+def _reaching_workers() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise WorkerError(
+            f"no Dask worker can be reached ({error}). Check that the scheduler is running "
+            "and that workers are connected to it"
+        ) from error

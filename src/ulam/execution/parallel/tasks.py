@@ -1,0 +1,111 @@
+"""What a worker does: a range of replicates, timed, with errors handed back as values."""
+
+import contextlib
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from ulam.execution.blas import one_blas_thread
+from ulam.execution.nesting import this_thread
+from ulam.execution.parallel.pickling import PackedError, PicklingError, pack_results, unpack
+
+# A task that runs this long hands back what it has, so that progress and checkpoints keep up.
+LONGEST_TASK = 0.5
+_MOST_KEPT = 2
+
+
+_kept: dict[str, Callable[[int], Any]] = {}
+_keeping = threading.Lock()
+_tied_to: int | None = None
+
+
+@dataclass
+class TaskResult:
+    """The results of a task's first replicates, and the error of the next if it raised one.
+
+    Attributes:
+        results: pickled, when they come from another process.
+        loaded: false if the worker lacked the function or could not load it.
+    """
+
+    results: list[Any] | bytes = field(default_factory=list)
+    seconds: float = 0.0
+    error: BaseException | PackedError | None = None
+    loaded: bool = True
+
+
+def name_replicate(error: BaseException, index: int) -> None:
+    error.add_note(f"This was raised in replicate {index}.")
+
+
+def run_here(work: Callable[[int], Any], start: int, stop: int) -> TaskResult:
+    results, began = [], time.perf_counter()
+    task = TaskResult()
+    with one_blas_thread, this_thread.in_run(shares_cores=True):
+        for index in range(start, stop):
+            try:
+                results.append(work(index))
+            except BaseException as error:
+                if isinstance(error, Exception):
+                    name_replicate(error, index)
+                task.error = error
+                break
+            one_blas_thread.refresh()
+            if time.perf_counter() - began > LONGEST_TASK:
+                break
+    task.results, task.seconds = results, time.perf_counter() - began
+    return task
+
+
+def run_pickled(token: str, packed: bytes | None, start: int, stop: int, parent: int) -> TaskResult:
+    """`run_here` in another process, which keeps the function under `token` for later tasks."""
+    _tie_to(parent)
+    try:
+        with _keeping:
+            if token not in _kept and packed is not None:
+                while len(_kept) >= _MOST_KEPT:
+                    del _kept[next(iter(_kept))]
+                _kept[token] = unpack(packed, is_local=_tied_to == parent)
+            work = _kept.get(token)
+    except PicklingError as error:
+        return TaskResult(error=PackedError.of(error), loaded=False)
+    if work is None:
+        return TaskResult(loaded=False)
+    task = run_here(work, start, stop)
+    assert isinstance(task.results, list)
+    try:
+        task.results = pack_results(task.results)
+    except PicklingError as error:
+        task.results, task.error = [], error
+    if isinstance(task.error, BaseException):
+        task.error = PackedError.of(task.error)
+    return task
+
+
+def _tie_to(parent: int) -> None:
+    """Leave Ctrl-C to the process that started this worker, and never outlive it."""
+    global _tied_to
+    if not parent or _tied_to == parent or threading.current_thread() != threading.main_thread():
+        return
+    import multiprocessing
+
+    starter = multiprocessing.parent_process()
+    if starter is None or starter.pid != parent:
+        return
+    _tied_to = parent
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":
+        threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
+
+
+def _exit_with(parent: int) -> None:
+    direct = os.getppid()  # Not `parent` under a fork server, or if that is gone already.
+    with contextlib.suppress(ProcessLookupError):
+        while os.getppid() == direct:
+            os.kill(parent, 0)
+            time.sleep(0.25)
+    os._exit(1)

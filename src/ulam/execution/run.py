@@ -1,0 +1,207 @@
+"""One run: its streams, workers, progress and checkpoint."""
+
+import contextlib
+import signal
+import threading
+import time
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, Self, TypeVar
+
+import numpy as np
+
+from ulam._util.errors import ResultWarning, issue_warnings
+from ulam.execution.blas import one_blas_thread
+from ulam.execution.nesting import this_thread
+from ulam.execution.options import Options
+from ulam.execution.ordered_reduce import OrderedReduce
+from ulam.execution.parallel.index_queue import IndexQueue
+from ulam.execution.parallel.pool import Pool
+from ulam.execution.progress import display_for
+from ulam.execution.timer import Timer
+from ulam.registry.streams import resolve_streams
+
+if TYPE_CHECKING:
+    from ulam.execution.checkpoint import Checkpoint, InnerCheckpoints
+
+Result = TypeVar("Result")
+State = TypeVar("State")
+SAVE_SECONDS = 0.7
+
+
+class Run:
+    """The context in which replicates are computed and merged, with BLAS held to one thread.
+
+    Args:
+        identity: gives what the result depends on besides `rng` and `seed`: settings, and the
+            function's values at probe points. It is called only when there is a checkpoint.
+
+    Attributes:
+        streams: the run's streams. With `seed=None` a checkpoint supplies the seed.
+    """
+
+    def __init__(self, options: Options, identity: Callable[[], Mapping[str, Any]] = dict) -> None:
+        rng, seed, checkpoint = options.rng, options.seed, options.checkpoint
+        self._pool = Pool(options.n_jobs)
+        self._display = display_for(options.progress)
+        self._checkpoint: Checkpoint | None = None
+        if checkpoint is not None:
+            from ulam.execution import checkpoint as checkpoints
+
+            if not isinstance(checkpoint, checkpoints.Checkpoint):
+                checkpoint = checkpoints.Checkpoint(checkpoint)
+            self._checkpoint = checkpoint
+            if seed is None and not isinstance(rng, np.random.Generator | np.random.BitGenerator):
+                seed = self._checkpoint.seed
+        self.streams = resolve_streams(rng, seed)
+        self._identity = identity
+        self._stages = 0
+        self._reduction: OrderedReduce | None = None
+        self._noted, self._unwritten, self._next_save = 0, False, 0.0
+        self._save_error: OSError | None = None
+
+    def __enter__(self) -> Self:
+        with contextlib.ExitStack() as stack:
+            stack.enter_context(one_blas_thread)
+            stack.enter_context(this_thread.in_run(shares_cores=self._pool.may_spread))
+            if self._checkpoint is not None:
+                self._checkpoint.claim(
+                    lambda: {**self._identity(), "rng": repr(self.streams.rng)}, self.streams.seed
+                )
+                self._next_save = time.monotonic() + SAVE_SECONDS
+                self._defer_interrupts(stack)
+            self._leave = stack.pop_all()
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        interrupted = isinstance(error, KeyboardInterrupt)
+        with self._leave:
+            try:
+                self._write()
+            finally:
+                self._pool.close(interrupted=interrupted)
+                self._close_display(finished=error is None)
+        if isinstance(error, KeyboardInterrupt) and not this_thread.is_in_run:
+            self._report(error)
+        elif self._save_error is not None and error is None:
+            issue_warnings(
+                [ResultWarning("checkpoint_failed", f"{self._save_error}. The result is complete")]
+            )
+
+    def reduce(
+        self,
+        work: Callable[[int], Result],
+        count: int,
+        state: State,
+        merge: Callable[[State, int, Result], State],
+        *,
+        so_far: Callable[[State], str] | None = None,
+        points: int | None = None,
+        recheck: Callable[[State], tuple[Mapping[str, Any], Mapping[str, Any]]] | None = None,
+    ) -> State:
+        """`state = merge(state, index, work(index))` for each index below `count`, in order.
+
+        A run may have several such stages. `merge` may change `state` in place and return it.
+
+        Args:
+            so_far: the current estimate as text, for the progress bar and for Ctrl-C.
+            points: the evaluations in this stage, for the rate on the progress bar.
+            recheck: given a state from a checkpoint, some values in it and the same computed
+                afresh. The checkpoint is refused unless they agree.
+        """
+        reduction = OrderedReduce(count, state, merge, so_far, points)
+        if self._checkpoint is not None:
+            recalled = self._checkpoint.recall(self._stages, count)
+            if recalled is not None:
+                reduction.resume(*recalled)
+                if recheck is not None:
+                    self._checkpoint.require_same(*recheck(reduction.state))
+        self._reduction, self._noted, self._stages = reduction, reduction.done, self._stages + 1
+        queue = IndexQueue(reduction.merged, count, reduction.waiting)
+        one_blas_thread.refresh()
+        watched = self._checkpoint is not None or self._display is not None
+        timer = Timer(self._tick) if watched else None
+        try:
+            with contextlib.closing(self._pool.results(work, queue, alone=count < 2)) as results:
+                for index, result in results:
+                    reduction.add(index, result)
+        finally:
+            if timer is not None:
+                timer.stop()
+                self._note()
+        self._write_if_due()
+        finished: State = reduction.state
+        return finished
+
+    def inner_checkpoints(self) -> "InnerCheckpoints | None":
+        """Where runs inside this one's replicates may keep checkpoints of their own."""
+        return None if self._checkpoint is None else self._checkpoint.inner_checkpoints()
+
+    def _tick(self) -> None:
+        assert self._reduction is not None
+        if time.monotonic() >= self._next_save:
+            self._note()
+            self._write_if_due()
+        if self._display is not None and self._display.is_due():
+            self._display.show(self._reduction.reading())
+
+    def _note(self) -> None:
+        reduction = self._reduction
+        if self._checkpoint is None or reduction is None:
+            return
+        with reduction.lock:
+            if not reduction.merging and (reduction.done > self._noted or not reduction.count):
+                self._checkpoint.note(
+                    self._stages - 1,
+                    reduction.count,
+                    reduction.merged,
+                    reduction.state,
+                    reduction.waiting,
+                )
+                self._noted, self._unwritten = reduction.done, True
+
+    def _write_if_due(self) -> None:
+        began = time.monotonic()
+        if self._unwritten and began >= self._next_save:
+            self._write()
+            # A very large state is written less often, so that the run still gets on.
+            ended = time.monotonic()
+            self._next_save = ended + max(SAVE_SECONDS, ended - began)
+
+    def _write(self) -> None:
+        if self._checkpoint is not None and self._unwritten:
+            try:
+                self._checkpoint.write()
+            except OSError as error:  # A full disk is no reason to lose the run as well.
+                self._save_error = error
+            else:
+                self._save_error, self._unwritten = None, False
+
+    def _defer_interrupts(self, stack: contextlib.ExitStack) -> None:
+        """Hold Ctrl-C back during a merge, so that the state can always be saved."""
+
+        def interrupt(number: int, frame: object) -> None:
+            reduction = self._reduction
+            if reduction is None or not reduction.merging or reduction.interrupt_due:
+                raise KeyboardInterrupt
+            reduction.interrupt_due = True
+
+        is_main = threading.current_thread() is threading.main_thread()
+        if is_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+            stack.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, interrupt))
+
+    def _close_display(self, *, finished: bool) -> None:
+        if self._display is not None:
+            if finished and self._display.asked_for and self._reduction is not None:
+                self._display.show(self._reduction.reading())
+            self._display.close()
+
+    def _report(self, interrupt: KeyboardInterrupt) -> None:
+        if self._reduction is not None:
+            reading = self._reduction.reading()
+            estimate = f" The estimate so far: {reading.estimate}" if reading.estimate else ""
+            interrupt.add_note(
+                f"Stopped with {reading.done:,} of {reading.count:,} done.{estimate}"
+            )
+        if self._checkpoint is not None:
+            saved = f"Saved in {self._checkpoint.name}; repeat the call to go on from there."
+            interrupt.add_note(saved if self._save_error is None else str(self._save_error))

@@ -1,0 +1,106 @@
+"""The streaming merge of an integral's replicates."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ulam._util.json_codec import storable
+from ulam._util.typing import Floats, Ints
+from ulam.integration.problem import Problem
+from ulam.stats.chain_sums import ChainSums
+from ulam.stats.moments import NO_SCALE, Moments, rescale
+from ulam.stats.values import ValueAccumulator
+from ulam.targets.batch import add_counts
+
+
+@storable("Totals", values="tally", chains="lanes")
+@dataclass
+class ReplicateAccumulator:
+    """One replicate or many. Its size depends on their number and never on their length.
+
+    Attributes:
+        sizes: the points of each replicate.
+        levels: each replicate's mean, least and greatest term, shape `(3, replicates, rows)`, in
+            units of `2**exponents`.
+        peak: for each row, the log2 of its largest absolute term; `peak_at` holds that point.
+        jumps: the log2 of the size of each row's jumps, where that was looked for.
+        chains: for each replicate that consists of Markov chains, their sums.
+        weight: the weight of every point, if all had the same one; else NaN.
+        signature: a checksum of the first points, to notice replicates that are copies.
+        copies: how many replicates began with the very points of the first.
+        drawn: the most random numbers that a replicate used.
+    """
+
+    sizes: Ints
+    levels: Floats
+    exponents: Floats
+    peak: Floats
+    peak_at: Floats
+    jumps: Floats
+    values: ValueAccumulator
+    chains: list[ChainSums] = field(default_factory=list)
+    counts: dict[str, Any] = field(default_factory=dict)
+    weight: float | None = None
+    signature: int = 0
+    copies: int = 0
+    drawn: int = 0
+    overflowed: int = 0
+
+    @classmethod
+    def empty(cls, replicates: int, problem: Problem, keep: int = 0) -> "ReplicateAccumulator":
+        """Args: keep: how many extreme values to keep."""
+        rows, dim = problem.rows, problem.target.dim
+        return cls(
+            np.zeros(replicates, dtype=np.int64),
+            np.zeros((3, replicates, rows)),
+            np.full((replicates, rows), NO_SCALE),
+            np.full(rows, -np.inf),
+            np.zeros((rows, dim)),
+            np.full(rows, -np.inf),
+            ValueAccumulator.empty(rows, keep, problem.linked),
+        )
+
+    @property
+    def has_weights(self) -> bool:
+        """The points' weights were not all the same."""
+        return math.isnan(self.weight or 0)
+
+    def merge(self, index: int, other: "ReplicateAccumulator") -> "ReplicateAccumulator":
+        """Take in further points of replicate `index`, in place."""
+        if not self.sizes[index]:
+            self.signature = self.signature if index else other.signature
+            self.copies += bool(index) and other.signature == self.signature
+        self._record(index, other.values.moments)
+        self.values = self.values.merge(other.values)
+        for sums in other.chains:
+            if index < len(self.chains):
+                self.chains[index] = self.chains[index].merge(sums)
+            else:
+                self.chains.append(sums)
+        higher = other.peak > self.peak
+        self.peak[higher], self.peak_at[higher] = other.peak[higher], other.peak_at[higher]
+        self.jumps = np.maximum(self.jumps, other.jumps)
+        self.weight = other.weight if self.weight in (None, other.weight) else math.nan
+        self.drawn = max(self.drawn, other.drawn)
+        self.overflowed += other.overflowed
+        add_counts(self.counts, other.counts)
+        return self
+
+    def replicate_levels(self) -> Floats:
+        """`levels` of the replicates that have begun, in the units of `values`."""
+        shift = self.exponents - self.values.moments.exponent
+        return rescale(self.levels, shift)[:, self.sizes > 0]
+
+    def _record(self, index: int, moments: Moments) -> None:
+        before = int(self.sizes[index])
+        levels, exponent = np.array([moments.mean, moments.least, moments.most]), moments.exponent
+        if before:
+            exponent = np.maximum(exponent, self.exponents[index])
+            mean, least, most = rescale(levels, moments.exponent - exponent)
+            old = rescale(self.levels[:, index], self.exponents[index] - exponent)
+            mean = old[0] + (mean - old[0]) * (moments.count / (before + moments.count))
+            levels = np.array([mean, np.minimum(least, old[1]), np.maximum(most, old[2])])
+        self.levels[:, index], self.exponents[index] = levels, exponent
+        self.sizes[index] += moments.count

@@ -1,0 +1,92 @@
+"""The one builder of an `Estimate` from accumulated values, for integrals and simulations."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ulam._util.errors import ResultWarning, once_each
+from ulam._util.typing import Floats
+from ulam._util.validation import show_point
+from ulam.integration.output import Output
+from ulam.results.estimate import Estimate
+from ulam.stats.intervals import ErrorShape
+from ulam.stats.tail_diagnostics import FEWEST_EFFECTIVE, TailDiagnostics
+from ulam.stats.values import ValueAccumulator
+
+
+def build_estimate(
+    output: Output,
+    mean: Floats,
+    error: ErrorShape,
+    values: ValueAccumulator,
+    tails: TailDiagnostics,
+    *,
+    cov: Floats | None,
+    per_replicate: Floats | None,
+    replicates: int,
+    seed: int | np.random.SeedSequence,
+    diagnostics: dict[str, Any],
+    warnings: Iterable[ResultWarning],
+    peak_at: Floats | None = None,
+) -> Estimate:
+    """Give rows the output's shape, and add the diagnostics and warnings that all values have.
+
+    Args:
+        mean, per_replicate: shapes `(rows,)` and `(rows, replicates)`.
+        peak_at: for an integral, the point of each row's largest term.
+    """
+    value = output.from_rows(mean[:, None])[0]
+    common = {
+        "ess": values.ess,
+        "hits": values.hits,
+        "tail_index": tails.tail_index,
+        "skewness": values.moments.skewness,
+        "kurtosis": values.moments.kurtosis,
+    }
+    return Estimate(
+        value=value if output.shape else value.item(),
+        stderr=output.by_component(np.asarray(error.stderr)),
+        cov=cov,
+        n=values.moments.count,
+        replicates=replicates,
+        per_replicate=None if per_replicate is None else output.from_rows(per_replicate),
+        seed=seed,
+        warnings=once_each([*warnings, *_tail_warnings(output, values, tails, peak_at)]),
+        diagnostics={name: output.by_row(rows) for name, rows in common.items()} | diagnostics,
+        _shape=error,
+    )
+
+
+def _tail_warnings(
+    output: Output, values: ValueAccumulator, tails: TailDiagnostics, peak_at: Floats | None
+) -> Iterable[ResultWarning]:
+    def remedy(row: int, otherwise: str) -> str:
+        if peak_at is None:
+            return otherwise
+        return (
+            f"The largest values lie near {show_point(peak_at[row], 3)}; try importance sampling "
+            "there, sampler=ulam.Importance(proposal), with tails at least as heavy as the "
+            'integrand\'s, or sampler="auto" with a larger n'
+        )
+
+    if tails.heavy_tail.any():
+        row = int(np.where(tails.heavy_tail, tails.tail_index, -np.inf).argmax())
+        index = tails.tail_index[row]
+        meaning = (
+            "the variance looks infinite and the mean may not exist"
+            if index > 0.9
+            else f"the variance looks {'infinite' if index >= 0.5 else 'all but infinite'}"
+        )
+        advice = remedy(row, "Average a bounded quantity, or report a quantile")
+        message = f"tail index {index:.2f}, so {meaning}; the error bar may be too small. {advice}"
+        yield ResultWarning("heavy_tail", output.name(tails.heavy_tail) + message)
+    if tails.low_ess.any():
+        row = int(np.where(tails.low_ess, values.ess, np.inf).argmin())
+        is_sum = values.ess[row] < FEWEST_EFFECTIVE
+        few, what = (values.ess[row], "sum") if is_sum else (values.variance_ess[row], "variance")
+        message = (
+            f"the {what} of {values.moments.count:,} values has an effective sample size of only "
+            f"{few:.3g}, so larger ones may have been missed. {remedy(row, 'Run more replicates')}"
+        )
+        yield ResultWarning("low_ess", output.name(tails.low_ess) + message)

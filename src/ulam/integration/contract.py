@@ -1,0 +1,161 @@
+"""Running a sampler and holding it to its contract."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ulam import registry
+from ulam._util.errors import (
+    PluginError,
+    ResultWarning,
+    UlamError,
+    UlamValueError,
+    UnsupportedError,
+)
+from ulam._util.validation import show_point
+from ulam.core.sampler import Pilot, Sampler
+from ulam.targets import Target
+from ulam.targets.batch import Batch
+
+
+def adapt(sampler: Sampler, pilot: Pilot) -> Sampler:
+    """The sampler for the replicates, or an error that names those which fit the target."""
+    reason = sampler.refusal(pilot.target)
+    if reason is not None:
+        raise unsupported(sampler, pilot.target, reason)
+    adapted = sampler.adapt(pilot)
+    pilot.stream.drawn  # noqa: B018  Asking raises a fault of the generator that C code swallowed.
+    if not isinstance(adapted, Sampler):
+        raise _blame(sampler, f"returned {adapted!r} from adapt; it must return a Sampler")
+    return adapted
+
+
+def unsupported(sampler: Sampler, target: Target, reason: str) -> UnsupportedError:
+    able = []
+    for name in registry.available("sampler"):
+        try:
+            candidate = registry.resolve("sampler", name)
+            if type(candidate) is not type(sampler) and candidate.refusal(target) is None:
+                able.append(name)
+        except (UlamError, TypeError):  # It needs settings, so its bare name is no remedy.
+            continue
+    return UnsupportedError(
+        f"the sampler {_name(sampler)} cannot serve {target}: {reason}. "
+        f"These can: {', '.join(able)}"
+    )
+
+
+def layout(sampler: Sampler, n: int, replicates: int | None) -> list[int]:
+    """The points of each replicate."""
+    sizes = [] if n < (replicates or 1) else [int(size) for size in sampler.layout(n, replicates)]
+    if not sizes or min(sizes) < 1:
+        wish = "" if replicates is None else f" with replicates={replicates}"
+        raise UlamValueError(
+            f"n leaves {n} points, too few for the sampler {_name(sampler)}{wish}; raise n"
+        )
+    if sum(sizes) > n:
+        raise _blame(sampler, f"laid out {sum(sizes)} points, more than the budget of {n}")
+    return sizes
+
+
+def checked(sampler: Sampler, target: Target, n: int, batches: Iterable[Batch]) -> Iterator[Batch]:
+    """The batches of one replicate, with points of shape `(d, m)`, exactly `n` in all.
+
+    Finding a NaN among the points would cost a pass over them, so that is left to
+    `blame_points`, for when the points are kept or a value turns out not to be finite.
+    """
+    if isinstance(batches, Batch) or not isinstance(batches, Iterable):
+        raise _blame(sampler, "must yield its batches from draw, not return them")
+    out = 0
+    try:
+        for batch in batches:
+            batch = well_formed(sampler, target, batch)
+            if not out:
+                _require_inside(sampler, target, batch)
+            out += batch.points.shape[1]
+            if out > n:
+                raise _blame(sampler, f"gave too many points: {out} when {n} were asked for")
+            yield batch
+    except UnsupportedError as error:
+        raise unsupported(sampler, target, str(error)) from None
+    if out < n:
+        raise _blame(sampler, f"gave too few points: {out} when {n} were asked for")
+
+
+def blame_points(sampler: Sampler, points: Any) -> None:
+    """Raise if the sampler gave a point that is not finite."""
+    bad = ~np.isfinite(points).all(axis=0)
+    if bad.any():
+        raise _blame(sampler, f"gave the point {show_point(points[:, bad.argmax()])}")
+
+
+def review(
+    sampler: Sampler, counts: Mapping[str, Any]
+) -> tuple[dict[str, Any], list[ResultWarning]]:
+    """The sampler's own diagnostics and warnings, with the acceptance rate if it counted one."""
+    diagnostics, warnings = sampler.review(counts)
+    if np.sum(counts.get("proposed", 0)) > 0:
+        rate = float(np.sum(counts.get("accepted", 0)) / np.sum(counts["proposed"]))
+        diagnostics = {"acceptance": rate, **diagnostics}
+    return diagnostics, [ResultWarning(code, message) for code, message in warnings.items()]
+
+
+def well_formed(sampler: Sampler, target: Target, batch: Batch) -> Batch:
+    if not isinstance(batch, Batch):
+        raise _blame(
+            sampler, f"yielded a {type(batch).__name__}; yield ulam.Batch(points, weights)"
+        )
+    points = np.asarray(batch.points, dtype=float)
+    if points.ndim == 1 and target.dim == 1:
+        points = points[None]
+    if points.ndim != 2 or len(points) != target.dim:
+        raise _blame(sampler, f"gave points of shape {points.shape}, not ({target.dim}, m)")
+    m = points.shape[1]
+    if points is not batch.points:
+        batch = replace(batch, points=points)
+    for field in ("weights", "log_weights"):
+        given = getattr(batch, field)
+        if given is None:
+            continue
+        weights = np.asarray(given, dtype=float)
+        if weights.shape not in ((), (m,)):
+            raise _blame(sampler, f"gave {field} of shape {weights.shape} for {m} points")
+        fine = np.isfinite(weights) if field == "weights" else weights < np.inf
+        if not fine.all():
+            index = int(fine.argmin())
+            where = show_point(points[:, index])
+            raise _blame(sampler, f"gave {field} of {weights.flat[index]} at {where}")
+        if not weights.ndim or weights is not given:
+            plain: dict[str, Any] = {field: weights if weights.ndim else float(weights)}
+            batch = replace(batch, **plain)
+    if batch.chains is not None and (batch.chains < 1 or m % batch.chains):
+        raise _blame(sampler, f"gave {m} points, which is no whole step of {batch.chains} chains")
+    return batch
+
+
+def _require_inside(sampler: Sampler, target: Target, batch: Batch) -> None:
+    """A look at some of a replicate's first points: any outside the target must have no weight."""
+    some = slice(None, None, batch.points.shape[1] // 256 | 1)
+    x, low, high = batch.points[:, some], target.low[:, None], target.high[:, None]
+    slack = 1e-12 * np.abs(x)
+    outside = (x + slack < low) | (x - slack > high)
+    if outside.any():
+        strays = outside.any(axis=0) & (batch.log_magnitudes()[some] > -np.inf)
+        if strays.any():
+            where = show_point(x[:, strays.argmax()])
+            raise _blame(
+                sampler, f"gave {where}, outside the target; from_unit takes numbers in [0, 1)"
+            )
+
+
+def _name(sampler: Sampler) -> str:
+    return repr(registry.origin("sampler", sampler)["name"])
+
+
+def _blame(sampler: Sampler, fault: str) -> PluginError:
+    return PluginError(
+        f"the sampler {_name(sampler)} ({type(sampler).__name__}) {fault}. "
+        "ulam.testing.check_sampler tests a sampler against its whole contract"
+    )

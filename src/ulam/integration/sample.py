@@ -1,0 +1,222 @@
+"""`sample`: the points themselves, from any sampler."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ulam import registry
+from ulam._util.component import digest
+from ulam._util.errors import ResultWarning, UlamValueError, issue_warnings, once_each
+from ulam._util.files import PathLike
+from ulam._util.typing import Floats
+from ulam._util.validation import whole_number
+from ulam.core.sampler import Pilot, Sampler
+from ulam.execution.options import Options
+from ulam.execution.run import Run
+from ulam.integration import contract
+from ulam.random.period import period_warnings
+from ulam.random.seeding import Seed, Streams
+from ulam.registry.method import describe_method
+from ulam.results.draws import Draws
+from ulam.stats.convergence import diagnose, rhat_limit
+from ulam.targets import Target, as_target
+from ulam.targets.batch import add_counts
+
+Result = dict[str, Any]
+
+
+def sample(
+    target: Any,
+    n: int,
+    *,
+    sampler: Any = "auto",
+    rng: Any = "pcg64",
+    replicates: int | None = None,
+    seed: Seed = None,
+    n_jobs: int | str | None = "auto",
+    progress: bool | None = None,
+    checkpoint: PathLike | None = None,
+) -> Draws:
+    """Exactly `n` draws from bounds, a distribution, a list of them, or a `Density`.
+
+    Warm-up is not counted in `n`. Points that are designed as a set, such as Sobol's, come as
+    one set unless `replicates` asks for more.
+    """
+    options = Options(
+        sampler=sampler,
+        rng=rng,
+        n=n,
+        replicates=replicates,
+        seed=seed,
+        n_jobs=n_jobs,
+        progress=progress,
+        checkpoint=checkpoint,
+    )
+    draws = draw(as_target(target), options)
+    issue_warnings(draws.warnings)
+    return draws
+
+
+def draw(target: Target, options: Options) -> Draws:
+    """`sample`, with the warnings left on the result and not issued."""
+    n, replicates = whole_number("n", options.n), options.replicates
+    replicates = None if replicates is None else whole_number("replicates", replicates)
+    if n < (replicates or 1):
+        raise UlamValueError(f"n={n} is too small to share among replicates={replicates}; raise n")
+    asked = registry.resolve("sampler", options.sampler)
+    target = target.prepared(n)
+    with Run(options, partial(_identity, target, n, asked, replicates)) as run:
+        streams, pilot_stream = run.streams, run.streams.pilot()
+        adapted = contract.adapt(asked, Pilot(target, pilot_stream, n, replicates))
+        sizes = _sizes(adapted, n, replicates)
+        work = partial(_replicate, adapted, target, streams, sizes)
+        results: list[Result] = run.reduce(work, len(sizes), [], _keep, points=n)
+
+    counts: dict[str, Any] = {}
+    for result in results:
+        add_counts(counts, result["counts"])
+    diagnostics, warnings = contract.review(adapted, counts)
+    most_drawn = max(pilot_stream.drawn, *(result["drawn"] for result in results))
+    warnings += period_warnings(streams.rng, len(results), most_drawn) + target.warnings()
+    points, grid = _assemble(results, "points")
+    weights = _weights(results)
+    if weights is not None:
+        diagnostics["ess"] = float(1 / (weights @ weights))
+        warnings += _weight_warnings(diagnostics["ess"], n)
+    warmup = adapted.warmup_trace()
+    if grid is not None and warmup is None:
+        warnings += _chain_warnings(points, grid)
+    if target.discrete and not (points % 1).any() and np.abs(points).max() < 2**63:
+        points = points.astype(np.int64)
+    return Draws(
+        points=points[0] if target.scalar else points,
+        weights=weights,
+        names=("x",) if target.scalar else tuple(f"x[{axis}]" for axis in range(target.dim)),
+        seed=streams.seed,
+        warnings=once_each(warnings),
+        diagnostics=diagnostics,
+        method=describe_method(options.sampler, asked, adapted, options.rng, streams.rng),
+        _grid=grid,
+        _independent=adapted.independent,
+        _warmup=warmup,
+    )
+
+
+def _identity(target: Target, n: int, sampler: Sampler, replicates: int | None) -> Result:
+    probes = target.probe_points(8)
+    return {
+        "task": "sample",
+        "target": [repr(target), target.low, target.high, probes, target.logpdf(probes)],
+        "n": n,
+        "replicates": replicates,
+        "sampler": digest(sampler),
+    }
+
+
+def _sizes(sampler: Sampler, n: int, replicates: int | None) -> list[int]:
+    """The sampler's own layout, with whatever it rounded off shared out again."""
+    if not sampler.independent and sampler.warmup_trace() is None:
+        sizes = [0] * (replicates or 1)
+    else:
+        sizes = contract.layout(sampler, n, replicates)
+    each, left = divmod(n - sum(sizes), len(sizes))
+    return [size + each + (index < left) for index, size in enumerate(sizes)]
+
+
+def _replicate(
+    sampler: Sampler, target: Target, streams: Streams, sizes: list[int], index: int
+) -> Result:
+    stream, n = streams.replicate(index), sizes[index]
+    points, logs = np.empty((target.dim, n)), None
+    counts: dict[str, Any] = {}
+    done, chains = 0, None
+    for batch in contract.checked(sampler, target, n, sampler.draw(target, n, stream)):
+        columns = slice(done, done + batch.points.shape[1])
+        points[:, columns] = batch.points
+        if batch.weights is not None or batch.log_weights is not None:
+            logs = np.zeros(n) if logs is None else logs
+            logs[columns] = batch.log_magnitudes()
+        add_counts(counts, batch.counts)
+        done, chains = columns.stop, chains or batch.chains
+    contract.blame_points(sampler, points)
+    return {
+        "points": points,
+        "logs": logs,
+        "chains": chains,
+        "counts": counts,
+        "drawn": stream.drawn,
+    }
+
+
+def _keep(results: list[Result], index: int, result: Result) -> list[Result]:
+    return [*results, result]
+
+
+def _assemble(results: list[Result], key: str) -> tuple[Floats, tuple[int, int] | None]:
+    """The replicates' arrays side by side; from chains, one whole chain after another."""
+    arrays = [result[key] for result in results]
+    if not all(result["chains"] for result in results):
+        return (arrays[0] if len(arrays) == 1 else np.hstack(arrays)), None
+    counts = [result["chains"] for result in results]
+    length = min(array.shape[1] // count for array, count in zip(arrays, counts, strict=True))
+    rows = len(arrays[0])
+    joined = np.empty((rows, sum(array.shape[1] for array in arrays)))
+    start, loose = 0, sum(counts) * length
+    for array, count in zip(arrays, counts, strict=True):
+        size = count * length
+        for row, source in zip(joined, array, strict=True):
+            row[start : start + size].reshape(count, length)[...] = (
+                source[:size].reshape(-1, count).T
+            )
+        left = array.shape[1] - size
+        joined[:, loose : loose + left] = array[:, size:]
+        start, loose = start + size, loose + left
+    return joined, (sum(counts), length)
+
+
+def _weights(results: list[Result]) -> Floats | None:
+    if all(result["logs"] is None for result in results):
+        return None
+    filled = [
+        result
+        | {
+            "logs": np.zeros(result["points"].shape[1])
+            if result["logs"] is None
+            else result["logs"]
+        }
+        for result in results
+    ]
+    logs = _assemble([result | {"logs": result["logs"][None]} for result in filled], "logs")[0][0]
+    top = logs.max()
+    if top == -np.inf:
+        raise UlamValueError(
+            f"all {len(logs)} points have weight 0, so none lies where the target has mass; check "
+            'the bounds, or use a sampler that finds the mass, such as "metropolis"'
+        )
+    if top - logs.min() < 1e-12:
+        return None
+    weights = np.exp(logs - top)
+    return np.asarray(weights / weights.sum())
+
+
+def _weight_warnings(ess: float, n: int) -> list[ResultWarning]:
+    if ess >= min(max(100, n**0.5), n / 4):
+        return []
+    message = (
+        f"the weights are so uneven that {n:,} draws count as {ess:.3g}. Use a proposal that is "
+        'closer to the target and has heavier tails, or sampler="metropolis"'
+    )
+    return [ResultWarning("low_ess", message)]
+
+
+def _chain_warnings(points: Floats, grid: tuple[int, int]) -> list[ResultWarning]:
+    """For chains that a plugin runs without the driver, which would have diagnosed them."""
+    rhats = np.array([diagnose(row[: grid[0] * grid[1]].reshape(grid))["rhat"] for row in points])
+    if not rhats.max() > rhat_limit(grid[1] / 2):
+        return []
+    message = (
+        f"the chains disagree or never move: split R-hat is {rhats.max():.3g} for "
+        f'x[{rhats.argmax()}]. Raise n, or use sampler="metropolis", which tunes itself'
+    )
+    return [ResultWarning("not_converged", message)]

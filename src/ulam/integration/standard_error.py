@@ -1,0 +1,154 @@
+"""The one place that decides an estimate's standard error and the shape of its interval."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ulam._util.floats import EPSILON
+from ulam._util.typing import Floats
+from ulam.integration import floors
+from ulam.integration.accumulator import ReplicateAccumulator
+from ulam.integration.output import Output
+from ulam.integration.problem import Problem
+from ulam.integration.variance import Variance, shape_of_mean
+from ulam.stats.delta_method import Linearised
+from ulam.stats.intervals import ErrorShape
+from ulam.stats.moments import MOST_COVARIANCES, rescale
+from ulam.stats.values import ValueAccumulator
+
+# An interval allows for this many roundings of the mean itself.
+_ROUNDINGS = 4
+
+
+@dataclass(frozen=True)
+class StandardError:
+    """An integral's error.
+
+    Attributes:
+        shape, cov: in the units of the result.
+        variance: what they come from, floors included.
+    """
+
+    shape: ErrorShape
+    cov: Floats | None
+    variance: Variance
+
+
+def of_integral(
+    problem: Problem,
+    seen: ReplicateAccumulator,
+    linear: Linearised,
+    *,
+    independent: bool,
+    tail_index: Floats,
+    resolution: float,
+) -> StandardError:
+    """Args: resolution: the relative error that the sampler says it may leave."""
+    found = Variance.of(problem, seen, linear, independent)
+    variance, skew, count = found.variance, found.skew, len(found.deviations)
+    if not (independent or seen.chains):
+        if count > 1:
+            variance = np.maximum(variance, floors.jump_variance(linear, seen, found.deviations))
+            skew = _with_extreme_points(skew, variance, linear, seen)
+        if not len(problem.known):
+            tail = floors.tail_variance(linear, seen.values, tail_index, count)
+            variance = np.maximum(variance, tail)
+    constant = (variance == 0) & problem.output.never_varied(linear.moments)
+    rounding = floors.rounding_variance(problem, linear, seen.has_weights)
+    variance = np.where(constant, 0, variance + rounding)
+    variance = variance + floors.relative_variance(linear, resolution)
+    if (unreachable := problem.target.unreachable_mass()) > _ROUNDINGS * EPSILON:
+        variance = variance + floors.relative_variance(linear, unreachable)
+
+    stderr = as_reported(problem, linear, np.sqrt(variance))
+    below, above = _unseen(problem, seen, linear)
+    by_controls = floors.unseen_by_controls(linear) if len(problem.known) else 0
+    size = np.ones(problem.outputs) if problem.log else np.abs(problem.uncentred(linear))
+    shape = ErrorShape(
+        stderr,
+        found.dof,
+        skew,
+        _ROUNDINGS * EPSILON * math.sqrt(problem.target.dim) * size,
+        below + by_controls,
+        above + by_controls,
+        problem.log,
+    )
+    floored = replace(found, variance=variance, skew=skew)
+    return StandardError(shape, _covariance(floored, stderr), floored)
+
+
+def of_simulation(output: Output, values: ValueAccumulator) -> ErrorShape:
+    """The error of the mean of independent replicates."""
+    moments, n = values.moments, values.moments.count
+    mean = rescale(moments.mean, moments.exponent)
+    hit = np.full(output.rows, 1.0 if output.is_boolean else np.nan)
+    return ErrorShape(
+        rescale(np.sqrt(moments.variance / n), moments.exponent),
+        *shape_of_mean(moments, output.rows, False, n - 1),
+        _ROUNDINGS * EPSILON * np.abs(mean),
+        *floors.unseen_reach(output.never_varied(moments), output.magnitudes(mean), hit, n),
+    )
+
+
+def covariance_of_simulation(values: ValueAccumulator) -> Floats | None:
+    moments, n = values.moments, values.moments.count
+    if len(moments.mean) > MOST_COVARIANCES or n < 2:
+        return None
+    return rescale(moments.cross / (n * (n - 1)), moments.exponent[:, None] + moments.exponent)
+
+
+def as_reported(problem: Problem, linear: Linearised, error: Floats) -> Floats:
+    """An error in the units of the result: relative, when the result is a logarithm."""
+    if problem.log:
+        return np.asarray(error / np.where(linear.value > 0, linear.value, 1))
+    return rescale(error, linear.exponent)
+
+
+def _with_extreme_points(
+    skew: Floats, variance: Floats, linear: Linearised, seen: ReplicateAccumulator
+) -> Floats:
+    """Where each replicate's extreme point accounts for their spread, the errors are skewed.
+
+    They are then like the excess in a tail, which a few replicates cannot show by themselves.
+    That has skewness 2 if the tail is exponential; 2.5 allows for a heavier one.
+    """
+    _, least, most = seen.replicate_levels()[:, :, : len(variance)]
+    count = len(most)
+    one_point = count / (linear.moments.count * abs(linear.mass))
+    spread = np.where(variance > 0, variance * count, np.inf)
+    for sign, ends in ((1, most), (-1, least)):
+        share = np.minimum(ends.var(axis=0, ddof=1) * one_point**2 / spread, 1)
+        skew = skew + sign * 2.5 * share / np.sqrt(count)
+    return skew
+
+
+def _unseen(
+    problem: Problem, seen: ReplicateAccumulator, linear: Linearised
+) -> tuple[Floats, Floats]:
+    function, n = problem.function, linear.moments.count
+    equal, level = problem.output.never_varied(linear.moments), problem.level(linear)
+    is_certain = problem.is_empty or (function.constant and problem.where is None and level.all())
+    if is_certain or not equal.any():
+        return np.zeros(problem.outputs), np.zeros(problem.outputs)
+    hit = np.full(problem.outputs, np.nan)
+    if problem.log:
+        return floors.unseen_reach(equal, np.sign(level), hit, n)
+    # What a hit adds is known when the function is an indicator and all weights are equal.
+    if function.is_boolean:
+        hit[:] = seen.weight
+    elif function.constant and not function.is_complex and not problem.ratio:
+        hit = function(np.zeros((problem.target.dim, 1)))[:, 0] * seen.weight
+    return floors.unseen_reach(equal, level, hit, n)
+
+
+def _covariance(found: Variance, stderr: Floats) -> Floats | None:
+    """The correlations that were seen, with the standard errors that are reported."""
+    if found.products is None:
+        return stderr[:, None] ** 2 if len(stderr) == 1 else None
+    sizes = np.sqrt(np.maximum(found.variance, np.diag(found.products)))
+    sizes = np.where(sizes > 0, sizes, np.inf)
+    correlation = found.products / sizes / sizes[:, None]
+    np.fill_diagonal(correlation, 1)
+    with np.errstate(over="ignore", under="ignore", invalid="ignore"):
+        return np.asarray(correlation * stderr * stderr[:, None])

@@ -1,0 +1,1 @@
+"""The RNG interface, and the streams that a run draws from."""

@@ -1,0 +1,17 @@
+"""The warning that a run has used up its generator's period."""
+
+from ulam._util.errors import ResultWarning
+from ulam.random.rng import RNG
+
+
+def period_warnings(rng: RNG, streams: int, most_drawn: int) -> list[ResultWarning]:
+    """Warn if any of so many streams, the longest of `most_drawn` numbers, had to repeat some."""
+    room = rng.room(streams)
+    if room is None or most_drawn <= room:
+        return []
+    message = (
+        f"{streams} streams drew up to {most_drawn:,} numbers each, but the period of {rng!r} "
+        f"leaves each only {room:,}, so numbers were used again and the error bar is too small. "
+        'Use a generator with a longer period, such as rng="pcg64", or lower n'
+    )
+    return [ResultWarning("rng_period", message)]

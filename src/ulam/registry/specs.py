@@ -1,0 +1,67 @@
+"""Text such as `metropolis(step=0.5)`: a name with settings that are literals, never code."""
+
+import ast
+import inspect
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from ulam._util.errors import UlamTypeError, UlamValueError
+
+
+class Settings(NamedTuple):
+    args: list[Any]
+    keywords: dict[str, Any]
+
+
+def name_in(spec: str) -> str:
+    return spec.partition("(")[0].strip().lower()
+
+
+def settings_in(spec: str) -> Settings:
+    _, bracket, rest = spec.partition("(")
+    if not bracket:
+        return Settings([], {})
+    source = f"f({rest}"
+    try:
+        call = ast.parse(source, mode="eval").body
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        call = None
+    if not (isinstance(call, ast.Call) and isinstance(call.func, ast.Name)):
+        raise UlamValueError(
+            f"cannot read {spec[:200]!r}; give settings as name(setting=1, other=2)"
+        )
+
+    def literal(node: ast.expr | ast.keyword) -> Any:
+        try:
+            return ast.literal_eval(node)
+        except (ValueError, TypeError, RecursionError, OverflowError):
+            raise UlamValueError(
+                f"{ast.get_source_segment(source, node)} in {spec[:200]!r} is not a literal; "
+                "settings in a name may be numbers, 'quoted text', True, False, None and lists of "
+                "them. For anything else, pass a configured object from Python"
+            ) from None
+
+    keywords: dict[str, Any] = {}
+    for keyword in call.keywords:
+        if keyword.arg in keywords:
+            raise UlamValueError(f"{keyword.arg} is set twice in {spec!r}; set it once")
+        # A `**mapping` has no name, and is refused like any other code.
+        keywords[keyword.arg or ""] = literal(keyword.value if keyword.arg else keyword)
+    return Settings([literal(node) for node in call.args], keywords)
+
+
+def build(what: str, factory: Callable[..., Any], settings: Settings) -> Any:
+    """Call the factory, or say which settings it takes. `what` names it in the message."""
+    try:
+        return factory(*settings.args, **settings.keywords)
+    except TypeError:
+        signature = inspect.signature(factory)
+        try:
+            signature.bind_partial(*settings.args, **settings.keywords)
+            signature.bind(*settings.args, **settings.keywords)
+        except TypeError as mismatch:
+            plain = [each.replace(annotation=each.empty) for each in signature.parameters.values()]
+            takes = ", ".join(map(str, plain))
+            advice = f"its settings are ({takes})" if takes else "it takes no settings"
+            raise UlamTypeError(f"{what} cannot be made: {mismatch}; {advice}") from None
+        raise

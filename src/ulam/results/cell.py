@@ -1,0 +1,143 @@
+"""One run of a study, and the figures that it contributes to the table."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ulam._util.json_codec import decode, encode, from_lists, to_lists
+from ulam._util.typing import Floats
+from ulam.results.estimate import Estimate
+from ulam.results.named import estimate_from_dict
+
+FIGURES = ("value", "stderr", "time", "efficiency", "spread_between", "spread_within")
+FIGURES_FROM_EXACT = ("bias", "z", "rms_error", "coverage")
+_NORMAL_95 = 1.959963984540054
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Cell:
+    """One sampler with one generator, budget and set of parameters.
+
+    Attributes:
+        sampler, rng: their labels.
+        seed: with the same settings, `integrate` or `expect` gives `result` again from it.
+        exact: the true value, if it is known.
+        result: `None` if the run failed.
+        time: the seconds that the run took on one core.
+        independent: the sampler's points were independent of each other.
+        failure: the error that ended the run, as text.
+    """
+
+    sampler: str
+    rng: str
+    n: int
+    params: dict[str, Any]
+    seed: int
+    exact: Any = None
+    result: Estimate | None = None
+    time: float | None = None
+    independent: bool = False
+    failure: str | None = None
+
+    def __str__(self) -> str:
+        settings = "".join(f", {name}={value}" for name, value in self.params.items())
+        return f"{self.sampler} with {self.rng}, n={self.n:,}{settings}"
+
+    def components(self) -> list[str | None]:
+        """A name for each of the value's components; `None` for a single number."""
+        shape = () if self.result is None else np.shape(self.result.value)
+        return [",".join(map(str, index)) or None for index in np.ndindex(shape)]
+
+    def figures(self) -> list[dict[str, Any]]:
+        """For each component, the figures that apply to it."""
+        result = self.result
+        if result is None or result.per_replicate is None:
+            return [{}]
+        value, stderr = np.ravel(result.value), np.ravel(result.stderr)
+        between, within = (
+            np.ravel(result.diagnostics.get(name, np.nan * stderr))
+            for name in ("spread_between", "spread_within")
+        )
+        if result.replicates < 2:
+            between = np.full(len(value), np.nan)
+        with np.errstate(all="ignore"):
+            time = np.full(len(value), self.time)
+            columns = [value, stderr, time, 1 / (stderr**2 * time), between, within]
+            if self.exact is not None:
+                bias = _less(value, np.ravel(self.exact))
+                errors = _less(result.per_replicate.reshape(-1, len(value)), np.ravel(self.exact))
+                rounding = by_component(result._shape.rounding, value)
+                size = np.abs(bias) if np.iscomplexobj(bias) else bias
+                z = np.where(np.abs(bias) <= rounding, 0.0, size / stderr)
+                predicted = within if self.independent else None
+                columns += [
+                    bias,
+                    z,
+                    _root_mean_square(errors),
+                    _coverage(errors, predicted, rounding),
+                ]
+        names = (FIGURES + FIGURES_FROM_EXACT)[: len(columns)]
+        rows = zip(*(column.tolist() for column in columns), strict=True)
+        return [dict(zip(names, row, strict=True)) for row in rows]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "sampler": self.sampler,
+            "rng": self.rng,
+            "n": self.n,
+            "params": encode(self.params, readable=True),
+            "seed": self.seed,
+            "exact": None if self.exact is None else to_lists(self.exact),
+            "time": self.time,
+            "independent": self.independent,
+            "failure": self.failure,
+            "result": None if self.result is None else self.result.to_dict(),
+        }
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> "Cell":
+        return cls(
+            **{name: data[name] for name in ("sampler", "rng", "n", "seed", "time", "failure")},
+            independent=data["independent"],
+            params=decode(data["params"]),
+            exact=None if data["exact"] is None else from_lists(data["exact"]),
+            result=None if data["result"] is None else estimate_from_dict(data["result"]),
+        )
+
+
+def by_component(rows: Any, value: Floats) -> Floats:
+    """The largest of a figure that is kept for each real part of `value`."""
+    parts = 1 + np.iscomplexobj(value)
+    return np.asarray(np.broadcast_to(rows, len(value) * parts).reshape(-1, parts).max(axis=1))
+
+
+def _less(values: Floats, exact: Floats) -> Floats:
+    # The logarithm of an integral of 0 is -inf, and is right.
+    return np.where(values == exact, 0, values - exact)
+
+
+def _root_mean_square(errors: Floats) -> Floats:
+    return np.asarray(np.hypot.reduce(np.abs(errors), axis=0) / np.sqrt(len(errors)))
+
+
+def _coverage(errors: Floats, predicted: Floats | None, rounding: Floats) -> Floats:
+    """The share of replicates whose own 95% interval holds the exact value.
+
+    Where nothing within a replicate predicts its spread, that of all the others stands in.
+    """
+    from scipy.special import stdtrit
+
+    count = len(errors)
+    if predicted is not None:
+        reach = _NORMAL_95 * predicted
+    elif count < 3:
+        return np.full(errors.shape[1], np.nan)
+    else:
+        deviations = np.abs(errors - errors.mean(axis=0))
+        unit = np.maximum(deviations.max(axis=0), np.finfo(float).tiny)
+        squares = (deviations / unit) ** 2
+        others = np.maximum(squares.sum(axis=0) - squares * count / (count - 1), 0) / (count - 2)
+        reach = stdtrit(count - 2, 0.975) * unit * np.sqrt(others)
+    return np.asarray((np.abs(errors) <= reach + rounding).mean(axis=0))

@@ -1,0 +1,128 @@
+"""The result of `sample` and `fit`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ulam._util.errors import ResultWarning, UlamValueError, all_harmless, import_extra
+from ulam._util.typing import Floats
+from ulam.results.summary import Summary, summarise
+from ulam.stats.convergence import diagnose
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Draws:
+    """Points drawn from a target, and the warnings that bear on them.
+
+    Attributes:
+        points: shape `(d, n)`, or `(n,)` for a target of one variable: what functions take.
+        weights: shape `(n,)` with sum 1, or `None` when all points count alike.
+        names: one for each coordinate.
+        seed: gives these draws again.
+        warnings: each has a `code` and a `message`.
+        diagnostics: the figures behind the warnings.
+        method: the sampler and generator, with their settings, packages and versions.
+    """
+
+    points: Floats
+    weights: Floats | None
+    names: tuple[str, ...]
+    seed: int | np.random.SeedSequence
+    warnings: tuple[ResultWarning, ...] = ()
+    diagnostics: dict[str, Any] = field(default_factory=dict)
+    method: dict[str, Any] = field(default_factory=dict)
+    # The number of Markov chains and their length; None for other samplers.
+    _grid: tuple[int, int] | None = None
+    _independent: bool = True
+    # Warm-up's step numbers, and the first few chains' points then.
+    _warmup: tuple[Floats, Floats] | None = None
+    # For a fit: x, y, the errors of y, and the model's values for (x, parameters, size).
+    _fitted: tuple[Floats, Floats, Floats | None, Callable[..., Floats]] | None = None
+
+    @property
+    def n(self) -> int:
+        return int(self.points.shape[-1])
+
+    @property
+    def chains(self) -> Floats:
+        """The points as `(chain, draw, d)`. Draws that come from no Markov chain form one row.
+
+        If the chains do not divide `n`, the last few points are left out here.
+        """
+        count, length = self._grid or (1, self.n)
+        return self._rows[:, : count * length].reshape(-1, count, length).transpose(1, 2, 0)
+
+    @property
+    def acceptance(self) -> float | None:
+        """The share of proposals that were accepted, if the sampler makes any."""
+        return self.diagnostics.get("acceptance")
+
+    @property
+    def reliable(self) -> bool:
+        """False when a warning puts the draws in doubt."""
+        return all_harmless(self.warnings)
+
+    def summary(self, level: float = 0.95) -> Summary:
+        """For each name: mean, standard deviation, central interval, t-value and diagnostics."""
+        return summarise(self.names, self._rows, self.weights, self._precision, level)
+
+    def to_pandas(self) -> Any:
+        """A `DataFrame` with a row for each point, and a column `weight` if there are weights."""
+        frame = import_extra("pandas", "pandas").DataFrame(self._rows.T, columns=list(self.names))
+        if self.weights is not None:
+            frame.insert(len(self.names), "weight", self.weights, allow_duplicates=True)
+        return frame
+
+    def to_arviz(self) -> Any:
+        """The chains as the `posterior` group of ArviZ's own container."""
+        if self.weights is not None:
+            raise UlamValueError(
+                "these draws have weights, which ArviZ would ignore; draw them with a sampler "
+                'that gives none, such as "metropolis", or use to_pandas'
+            )
+        arviz = import_extra("arviz", "arviz")
+        if self._fitted is None:
+            posterior = {"x": self.chains[..., 0] if self.points.ndim == 1 else self.chains}
+        else:
+            posterior = dict(zip(self.names, np.moveaxis(self.chains, -1, 0), strict=True))
+        if arviz.__version__.startswith("0."):
+            return arviz.from_dict(posterior=posterior)
+        return arviz.from_dict({"posterior": posterior})
+
+    def __len__(self) -> int:
+        return self.n
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
+        if self.weights is not None:
+            raise UlamValueError("these draws have weights; use their points and weights together")
+        return np.array(self.points, dtype=dtype, copy=copy)
+
+    def __str__(self) -> str:
+        headline = f"{self.n:,} {'' if self.weights is None else 'weighted '}draws"
+        if self._grid is not None:
+            headline += f" in {self._grid[0]} chain{'s' * (self._grid[0] > 1)}"
+        if self.acceptance is not None:
+            headline += f", acceptance {self.acceptance:.2f}"
+        table = [] if self._fitted is None else [str(self.summary())]
+        return "\n".join([headline, *table, *(f"warning {warning}" for warning in self.warnings)])
+
+    __repr__ = __str__
+
+    @property
+    def _rows(self) -> Floats:
+        return np.atleast_2d(self.points)
+
+    @cached_property
+    def _precision(self) -> list[dict[str, float]]:
+        """How well each coordinate's mean is known."""
+        if self._grid is not None and self.weights is None:
+            return [diagnose(each) for each in np.moveaxis(self.chains, -1, 0)]
+        if not self._independent or self.n < 2:
+            return [{} for _ in self.names]
+        weights = np.full(self.n, 1 / self.n) if self.weights is None else self.weights
+        return [
+            {"mcse": float(np.linalg.norm(weights * (row - row @ weights)))} for row in self._rows
+        ]

@@ -1,0 +1,244 @@
+"""The driver that every Markov chain kernel shares."""
+
+import copy
+import math
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ulam._util.errors import PluginError, UlamValueError
+from ulam._util.typing import Floats
+from ulam._util.validation import whole_number
+from ulam.core.sampler import Pilot, Sampler
+from ulam.random.stream import Stream
+from ulam.samplers.mcmc.plan import Plan
+from ulam.samplers.mcmc.space import Space, walk_refusal
+from ulam.samplers.mcmc.starts import found_starts, given_starts, read_numbers
+from ulam.samplers.mcmc.state import Chains
+from ulam.samplers.mcmc.verdict import verdict
+from ulam.samplers.mcmc.warmup import Warmup
+from ulam.stats.convergence import SplitDiagnostics, centre_and_spread
+from ulam.targets import Target
+from ulam.targets.batch import Batch
+
+_BATCH_NUMBERS = 1 << 16
+
+
+@dataclass(frozen=True)
+class Warmed:
+    """What warm-up leaves to the replicates.
+
+    Attributes:
+        doubt: why the chains cannot be trusted to have forgotten their starts, if so.
+        trace: step numbers, and the first few chains' points then.
+    """
+
+    chains: Chains
+    plan: Plan
+    centre: Floats
+    spread: Floats
+    steps: int
+    tau: float
+    doubt: str | None
+    trace: tuple[Floats, Floats]
+
+
+class ChainSampler(Sampler):
+    """Markov chains that advance together as one array. A kernel supplies only `move`.
+
+    The driver finds starts, tunes in warm-up, freezes the tuning, and diagnoses the run.
+
+    Args:
+        start: one point, or a list of points that the chains take in turn.
+        chains: the number of chains in all; by default as many as `n` gives a sound length.
+        warmup: steps that each chain takes and discards; by default, until the chains agree.
+        thin: steps for each draw. By default 1, or more where `n` is too small for a sound length.
+
+    Attributes:
+        acceptance_goal: the rate that `Chains.scale` is tuned for. With `None` nothing is tuned,
+            and on a discrete target the move gets, and must propose, the target's own values.
+        patience: warm-up gives up after a window of this many moves; more for large `n` or `dim`.
+    """
+
+    independent = False
+    acceptance_goal: float | None = 0.3
+    patience: int = 4096
+    # These defaults serve a subclass whose __init__ does not call this one.
+    start: Any = None
+    chains: int | None = None
+    warmup: int | None = None
+    thin: int | None = None
+    _warmed: Warmed | None = None
+    # Chains times coordinates in one array: enough to repay the cost of a Python call.
+    _width = 1 << 14
+
+    def __init__(
+        self,
+        start: Any = None,
+        *,
+        chains: int | None = None,
+        warmup: int | None = None,
+        thin: int | None = None,
+    ) -> None:
+        self.start = None if start is None else read_numbers("start", start)
+        self.chains = None if chains is None else whole_number("chains", chains)
+        self.warmup = None if warmup is None else whole_number("warmup", warmup, least=0)
+        self.thin = None if thin is None else whole_number("thin", thin)
+
+    @abstractmethod
+    def move(self, chains: Chains, stream: Stream) -> Any:
+        """Advance every chain by one step that leaves the target invariant.
+
+        Returns which chains accepted, shape `(k,)`, as `chains.accept` gives it.
+        """
+
+    def prepare(self, chains: Chains) -> None:
+        """Called once with the starts, before any move: check settings, or set `chains.scale`."""
+
+    def refusal(self, target: Target) -> str | None:
+        if target.needs_mass:
+            return "chains give averages, and an integral needs the total mass too; use expect"
+        return walk_refusal(target) if self._walks() else None
+
+    def adapt(self, pilot: Pilot) -> Sampler:
+        Plan.check(pilot, self.chains)
+        warmup = self._begin(pilot)
+        self._explore(warmup)
+        dim = pilot.target.dim
+        warmup.settle(self.patience * int(max(1, dim / 16, min(pilot.n >> 18, 16))), self._improve)
+        plan = Plan.of(pilot, warmup, self.chains, self.thin, self._width)
+        population, warmup.chains.warming = len(warmup.chains.logp), False
+        warmup.chains = warmup.chains._take(np.arange(plan.chains) % population)
+        if self.warmup is None and warmup.settled:
+            # Copies of one chain must part ways, and slow parts must adjust to the frozen move.
+            parting = 6 * warmup.tau if plan.chains > population else 0
+            for _ in range(math.ceil(max(parting, 24 * warmup.hidden_tau))):
+                warmup.step()
+        frozen = copy.copy(self)
+        frozen._warmed = Warmed(
+            warmup.chains,
+            plan,
+            *centre_and_spread(warmup.recent[:dim]),
+            warmup.steps,
+            warmup.tau,
+            warmup.doubt(),
+            warmup.trace(),
+        )
+        return frozen
+
+    def layout(self, n: int, replicates: int | None) -> list[int]:
+        if self._warmed is None:
+            return super().layout(n, replicates or 1)
+        return self._warmed.plan.layout(n, replicates)
+
+    def draw(self, target: Target, n: int, stream: Stream) -> Iterator[Batch]:
+        if self._warmed is None:
+            yield from self.adapt(Pilot(target, stream, n, 1)).draw(target, n, stream)
+            return
+        warmed, plan = self._warmed, self._warmed.plan
+        chains = warmed.chains._take(plan.members(stream.index))
+        dim, count = chains.x.shape
+        steps, extra = divmod(n, count)
+        halves = SplitDiagnostics(warmed.centre, warmed.spread, count, steps)
+        first, moved = chains.x, np.zeros(count, dtype=bool)
+        batch_steps = max(_BATCH_NUMBERS // (dim * count), 4)
+        for done in range(0, steps, batch_steps):
+            block = self._advance(chains, min(batch_steps, steps - done), plan.thin, stream)
+            halves.add(block)
+            if not moved.all():
+                moved |= (block != first).any(axis=(0, 1))
+            counts = None
+            if done + batch_steps >= steps:
+                counts = chains._counts | halves.counts() | {"stuck": count - int(moved.sum())}
+            points = chains._space.points(block.transpose(1, 0, 2).reshape(dim, -1))
+            yield Batch(points, chains=count, counts=counts)
+        if extra:
+            yield Batch(
+                chains._space.points(self._advance(chains, 1, plan.thin, stream)[0, :, :extra])
+            )
+
+    def warmup_trace(self) -> Any:
+        return None if self._warmed is None else self._warmed.trace
+
+    def review(self, counts: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
+        if self._warmed is None:
+            return {}, {}
+        warmed, plan = self._warmed, self._warmed.plan
+        figures, fault = verdict(counts, warmed.tau / plan.thin, warmed.doubt)
+        figures |= {"chains": plan.chains, "warmup": warmed.steps, "thin": plan.thin}
+        return figures, {} if fault is None else {"not_converged": f"{fault}. {self._remedy()}"}
+
+    def _advance(self, chains: Chains, steps: int, thin: int, stream: Stream) -> Floats:
+        block = np.empty((steps, *chains.x.shape))
+        accepted = proposed = 0
+        for row in block:
+            for _ in range(thin):
+                outcome = self.move(chains, stream)
+                chains.age += 1
+                if outcome is not None:
+                    accepted += int(np.count_nonzero(outcome))
+                    proposed += outcome.size
+            row[...] = chains.x
+        chains.count("accepted", accepted)
+        chains.count("proposed", proposed)
+        return block
+
+    def _begin(self, pilot: Pilot) -> Warmup:
+        space = Space(pilot.target, smooth=self._smooths())
+        count = max(
+            min(max(8 * pilot.target.dim, 64), 512), self.chains or 1, pilot.replicates or 1
+        )
+        if self.start is None:
+            x = found_starts(space, count, pilot.stream)
+        else:
+            x = given_starts(space, self.start, count)
+        chains = Chains(space, x, space.logpdf(x))
+        chains._searching = True
+        if self.start is None and hasattr(pilot.target, "chain_starts"):
+            # Steps of the starts' own size keep a fit in the mode that least squares found.
+            chains.root = np.diag(centre_and_spread(x)[1][:, 0])
+        self.prepare(chains)
+        limit = np.inf if self.warmup is None else self.warmup
+        return Warmup(chains, self._checked_move, pilot.stream, self._goal(len(x)), limit)
+
+    def _checked_move(self, chains: Chains, stream: Stream) -> Any:
+        shape = chains.x.shape
+        accepted = self.move(chains, stream)
+        unreported = accepted is None and not (chains._searching and self._goal(shape[0]))
+        if chains.x.shape != shape or not (unreported or np.shape(accepted)[-1:] == shape[1:]):
+            raise PluginError(
+                f"{type(self).__name__}.move must keep chains.x at shape {shape} and return which "
+                "chains accepted; end it with `return chains.accept(proposed, stream)`"
+            )
+        return accepted
+
+    def _explore(self, warmup: Warmup) -> None:
+        if warmup.goal is not None:
+            warmup.find_widths()
+            warmup.search(span=max(8, len(warmup.chains.x) // 2))
+
+    def _improve(self, warmup: Warmup) -> bool:
+        return False
+
+    def _goal(self, dim: int) -> float | None:
+        if self.acceptance_goal is not None and not 0 < self.acceptance_goal < 1:
+            raise UlamValueError(
+                f"acceptance_goal must lie between 0 and 1, not {self.acceptance_goal!r}"
+            )
+        return self.acceptance_goal
+
+    def _walks(self) -> bool:
+        """Whether the move takes steps of its own making, in any direction."""
+        return self.acceptance_goal is not None
+
+    def _smooths(self) -> bool:
+        return self._walks()
+
+    def _remedy(self) -> str:
+        return (
+            'If the density has separate modes, use sampler="tempering"; otherwise raise n, or '
+            "change variables so that it is closer to a normal density"
+        )

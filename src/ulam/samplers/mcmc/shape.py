@@ -1,0 +1,71 @@
+"""The centre and covariance of a cloud of states, and proposals built on them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ulam._util.errors import UlamValueError
+from ulam._util.typing import Floats
+from ulam.random.stream import Stream
+
+
+def refit(root: Floats, deviations: Floats, effective: float) -> Floats:
+    """A triangular root of the covariance of `deviations`, worth `effective` independent points.
+
+    The work is done in the coordinates of the old `root`, so that any condition number can be
+    reached in steps, and what is mere noise there leaves the old shape as it is.
+    """
+    dim = len(root)
+    z = np.linalg.inv(root) @ deviations
+    radii = (z * z).sum(axis=0)
+    usual = np.median(radii)
+    if not usual > 0:
+        return root
+    if not np.abs(deviations).max() < 1e100:
+        raise UlamValueError(
+            f"the chains ran off to infinity in x[{np.abs(deviations).max(axis=1).argmax()}], so "
+            "the density has no finite mass. Check that a log-density is a logarithm, or that the "
+            "data of a fit bear on that parameter, or give bounds"
+        )
+    # A few far points of a heavy tail must not set the size.
+    z *= np.sqrt(np.minimum(1, (4 + 30 / dim) * usual / np.maximum(radii, usual)))
+    covariance = z @ z.T / z.shape[1]
+    variances = np.diag(covariance) + 1e-8 * np.trace(covariance) / dim
+    sizes = np.sqrt(variances)
+    correlation = covariance / np.outer(sizes, sizes) - np.eye(dim)
+    noise = dim * (dim - 1) / effective
+    shrink = np.clip(noise / max((correlation**2).sum(), 1e-300), 1e-6, 1) / 2
+    blended = np.eye(dim) + (1 - shrink) * correlation
+    return np.asarray(root @ (sizes[:, None] * np.linalg.cholesky(blended)))
+
+
+@dataclass(frozen=True)
+class Leap:
+    """Proposals that ignore the current state: draws from a Student-t fitted to the target.
+
+    Leading axes of `centre` `(..., d, 1)` and `root` `(..., d, d)` hold several fits at once.
+    """
+
+    centre: Floats
+    root: Floats
+    inverse: Floats
+
+    @classmethod
+    def around(cls, centre: Floats, root: Floats) -> "Leap":
+        return cls(centre, root, np.linalg.inv(root))
+
+    def propose(self, x: Floats, stream: Stream) -> tuple[Floats, Floats]:
+        """New points, and the log-ratio of proposal densities that accepting them needs."""
+        dim = x.shape[-2]
+        dof = 6 + 2 * dim
+        z = normal_like(x, stream)
+        z *= np.sqrt(dof / stream.generator.chisquare(dof, x[..., :1, :].shape))
+        old = self.inverse @ (x - self.centre)
+        squares = [np.einsum("...dk,...dk->...k", each, each) for each in (z, old)]
+        log_ratio = (dof + dim) / 2 * np.log((dof + squares[0]) / (dof + squares[1]))
+        return self.centre + self.root @ z, log_ratio
+
+
+def normal_like(x: Floats, stream: Stream) -> Floats:
+    """Standard normal numbers shaped like `x`; successive ones are the coordinates of a point."""
+    return np.asarray(stream.normal((*x.shape[:-2], x.shape[-1], x.shape[-2]))).swapaxes(-1, -2)

@@ -1,0 +1,1 @@
+"""`replicate`: the mean of any simulation."""

@@ -1,0 +1,161 @@
+"""The running state of `replicate`, and the estimate that follows from it."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ulam._util.errors import ResultWarning, UlamValueError
+from ulam._util.json_codec import storable
+from ulam._util.typing import Floats
+from ulam.integration import standard_error
+from ulam.integration.builder import build_estimate
+from ulam.integration.output import Output
+from ulam.results.estimate import Estimate
+from ulam.results.named import NamedEstimates
+from ulam.simulation.outputs import entries, require_like
+from ulam.stats.moments import Moments, rescale
+from ulam.stats.tail_diagnostics import TailDiagnostics
+from ulam.stats.tails import tail_length
+from ulam.stats.values import ValueAccumulator
+
+_PROBES = 32
+_MOST_ROWS_WITH_TAILS = 1 << 13
+
+
+@storable("Ledger", outputs="quantities", values="tally")
+@dataclass
+class OutputAccumulator:
+    """Results are summarised in blocks that depend only on their indices.
+
+    Attributes:
+        recent: for each output, its values since the last full block.
+        kept: the full blocks, if the values are to be kept.
+        probes: some indices with a sketch of their results, to recognise the function by.
+        varied: a result has differed from the first, and heads `probes`.
+        drawn: the most random numbers that a replicate used.
+    """
+
+    total: int
+    kept: list[Floats] | None
+    outputs: list[Output] = field(default_factory=list)
+    block: int = 0
+    recent: list[list[Any]] = field(default_factory=list)
+    values: ValueAccumulator | None = None
+    probes: list[tuple[int, Any]] = field(default_factory=list)
+    varied: bool = False
+    drawn: int = 0
+
+    def merge(self, index: int, result: tuple[Any, int]) -> "OutputAccumulator":
+        returned, drawn = result
+        values = entries(returned)
+        if index == 0:
+            self.outputs = [Output.of(key, value) for key, value in values.items()]
+            self.recent = [[] for _ in values]
+            self.block = min(max((1 << 19) // sum(q.rows for q in self.outputs), 8), 1024)
+        if len(values) != len(self.outputs):
+            raise self._other_keys(index, values)
+        for output, column in zip(self.outputs, self.recent, strict=True):
+            value = values.get(output.key)
+            if value is None:
+                raise self._other_keys(index, values)
+            if type(value) is not float or output.shape:
+                require_like(output, value, index)
+            column.append(value)
+        if drawn > self.drawn:
+            self.drawn = drawn
+        if index < _PROBES or not self.varied:
+            self._remember(index, sketch(returned))
+        if len(self.recent[0]) == self.block:
+            rows = self._recent_rows()
+            self.values, self.recent = self._with_block(rows), [[] for _ in self.recent]
+            if self.kept is not None:
+                self.kept.append(rows)
+        return self
+
+    def estimate(
+        self, seed: int | np.random.SeedSequence, warnings: list[ResultWarning], method: Any
+    ) -> Estimate:
+        """The estimate so far, with these `warnings` besides its own."""
+        rest = [self._recent_rows()] if self.recent[0] else []
+        values = self._with_block(rest[0]) if rest else self.values
+        assert values is not None
+        kept = None if self.kept is None else np.concatenate([*self.kept, *rest], axis=1)
+        cov, start, estimates = standard_error.covariance_of_simulation(values), 0, {}
+        for output in self.outputs:
+            rows = slice(start, start := start + output.rows)
+            own = values.of_rows(rows)
+            moments = own.moments
+            mean = rescale(moments.mean, moments.exponent)
+            spread = rescale(np.sqrt(moments.variance), moments.exponent)
+            estimate = build_estimate(
+                output,
+                mean,
+                standard_error.of_simulation(output, own),
+                own,
+                TailDiagnostics.of(own),
+                cov=None if cov is None else cov[rows, rows].copy(),
+                per_replicate=None if kept is None else kept[rows],
+                replicates=moments.count,
+                seed=seed,
+                diagnostics={"spread_between": output.by_component(spread)},
+                warnings=_no_hits(output, moments, mean),
+            )
+            found = (*estimate.warnings, *warnings)
+            estimates[output.key] = replace(estimate, warnings=found, method=method)
+        return estimates[None] if list(estimates) == [None] else NamedEstimates.of(estimates, cov)
+
+    def headline(self) -> str:
+        return replace(self, kept=None).estimate(0, [], {})._headline()
+
+    def _remember(self, index: int, seen: Any) -> None:
+        # Most results of a rare event are alike under any function; one that differs is not.
+        if self.probes and not self.varied and seen != self.probes[0][1]:
+            self.probes.insert(0, (index, seen))
+            self.varied = True
+        elif index < _PROBES:
+            self.probes.append((index, seen))
+
+    def _recent_rows(self) -> Floats:
+        pairs = zip(self.outputs, self.recent, strict=True)
+        return np.ascontiguousarray(np.concatenate([q.as_rows(column) for q, column in pairs]))
+
+    def _with_block(self, rows: Floats) -> ValueAccumulator:
+        keep = tail_length(self.total, len(rows)) if len(rows) <= _MOST_ROWS_WITH_TAILS else 1
+        return (self.values or ValueAccumulator.empty(len(rows), keep)).add(rows)
+
+    def _other_keys(self, index: int, values: dict[Any, Any]) -> UlamValueError:
+        now, first = (
+            "no dict" if keys == [None] else f"the keys {keys}"
+            for keys in (list(values), [output.key for output in self.outputs])
+        )
+        return UlamValueError(
+            f"replicate {index} returned {now} where replicate 0 returned {first}; "
+            "every replicate must return the same keys"
+        )
+
+
+def sketch(returned: Any) -> Any:
+    """A few numbers that stand for a result of any size."""
+    if isinstance(returned, dict):
+        return {key: sketch(value) for key, value in returned.items()}
+    if not isinstance(returned, np.ndarray):
+        return returned
+    step = 1 + returned.size // 64
+    return [returned.shape, returned.flat[::step].tolist(), int(np.count_nonzero(returned))]
+
+
+def _no_hits(output: Output, moments: Moments, mean: Floats) -> list[ResultWarning]:
+    n, level = moments.count, np.abs(output.magnitudes(mean))
+    rows = output.never_varied(moments) & ((level == 0) | output.is_boolean)
+    if not rows.any() or n < 2:
+        return []
+    is_true = bool(level[rows][0])
+    rows = rows & ((level > 0) == is_true)
+    message = (
+        f"{output.name(rows)}all {n:,} replicates gave "
+        f"{is_true if output.is_boolean else 0}; with 95% confidence the chance of anything else "
+        f"is below {1 - 0.05 ** (1 / n):.2g}. Run more replicates, or make the event likelier and "
+        "weight it"
+    )
+    return [ResultWarning("no_hits", message)]

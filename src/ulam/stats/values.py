@@ -1,0 +1,89 @@
+"""The accumulator behind every estimate: moments, and what their diagnostics need."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ulam._util.json_codec import storable
+from ulam._util.typing import Floats, Ints
+from ulam.stats.accumulator import Accumulator
+from ulam.stats.moments import Moments, rescale
+from ulam.stats.tails import extremes, largest
+
+
+@storable("Tally")
+@dataclass(frozen=True)
+class ValueAccumulator(Accumulator):
+    """Moments, and the summaries that show when they mislead, in the moments' units.
+
+    Attributes:
+        hits: how many values of each row were not 0.
+        mass: the sum of each row's absolute values.
+        tails: the largest values of each row, then the largest of each row's negative.
+        keep: how many of those are kept.
+    """
+
+    moments: Moments
+    hits: Ints
+    mass: Floats
+    tails: Floats
+    keep: int
+
+    @classmethod
+    def empty(cls, rows: int, keep: int = 256, linked: int = 0) -> "ValueAccumulator":
+        """Args: linked: as for `Moments.of`."""
+        hits, tails = np.zeros(rows, dtype=np.int64), np.empty((2 * rows, 0))
+        return cls(Moments.empty(rows, linked), hits, np.zeros(rows), tails, keep)
+
+    def add(self, values: Floats, exponent: Floats | float = 0.0) -> "ValueAccumulator":
+        own = Moments.of(values, exponent, linked=self.moments.cross.shape[1])
+        moments = self.moments.merge(own)
+        shift = exponent - moments.exponent
+        hits = np.full(len(values), own.count)
+        one_sided = ((own.least > 0) | (own.most < 0)).all()
+        if not one_sided:
+            hits = np.array([np.count_nonzero(row) for row in values != 0])
+        if shift.any():
+            values = rescale(values, shift[:, None])
+        if one_sided or ((own.least >= 0) | (own.most <= 0)).all():
+            mass = rescale(np.abs(own.mean) * own.count, own.exponent - moments.exponent)
+        else:
+            mass = np.abs(values).sum(axis=1)
+        earlier_mass, known = self._in_units(moments.exponent)
+        tails = extremes(values, self.keep, known if known.size else None)
+        return ValueAccumulator(moments, hits + self.hits, mass + earlier_mass, tails, self.keep)
+
+    def merge(self, other: "ValueAccumulator") -> "ValueAccumulator":
+        moments = self.moments.merge(other.moments)
+        (mass, tails), (more_mass, more_tails) = (
+            each._in_units(moments.exponent) for each in (self, other)
+        )
+        keep = max(self.keep, other.keep)
+        tails = largest(np.concatenate([tails, more_tails], axis=1), keep)
+        return ValueAccumulator(moments, self.hits + other.hits, mass + more_mass, tails, keep)
+
+    def of_rows(self, rows: slice) -> "ValueAccumulator":
+        """The summary of some rows alone. Its covariances are still those with the last of all."""
+        arrays = {name: each[rows] for name, each in vars(self.moments).items() if name != "count"}
+        tails = np.concatenate([side[rows] for side in np.split(self.tails, 2)])
+        moments = Moments(self.moments.count, **arrays)
+        return ValueAccumulator(moments, self.hits[rows], self.mass[rows], tails, self.keep)
+
+    @property
+    def ess(self) -> Floats:
+        """The effective sample size of each row's sum: (Σ|v|)² / Σv²."""
+        moments = self.moments
+        squares = moments.m2 + moments.count * moments.mean**2
+        return np.asarray(self.mass**2 / np.where(squares > 0, squares, np.inf))
+
+    @property
+    def variance_ess(self) -> Floats:
+        """The effective sample size of each row's variance: (Σd²)² / Σd⁴."""
+        kurtosis = self.moments.kurtosis
+        return np.asarray(self.moments.count / np.maximum(kurtosis, 1))
+
+    def _in_units(self, exponent: Floats) -> tuple[Floats, Floats]:
+        shift = self.moments.exponent - exponent
+        if not (self.moments.count and shift.any()):
+            return self.mass, self.tails
+        return rescale(self.mass, shift), rescale(self.tails, np.tile(shift, 2)[:, None])

@@ -1,0 +1,194 @@
+"""Finding out whether a user's function takes batches, so that it is never misread."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from ulam._util.errors import ResultWarning, UlamError, UlamValueError
+from ulam._util.typing import Floats
+from ulam.targets.calling import Caller
+
+_REAL_BATCH = 32
+
+
+class BatchFunction(Caller):
+    """Takes `(d, m)` and returns `(k, m)`, however the function inside is written.
+
+    How it must be called is found by `probe`, or on the first points that it is called with.
+
+    Attributes:
+        shape: the shape of the value at one point; `k` is its size.
+        slow: the function works only on one point at a time.
+    """
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        *,
+        scalar: bool,
+        role: str = "the integrand",
+        args: tuple[Any, ...] = (),
+        vectorized: bool | None = None,
+    ) -> None:
+        super().__init__(function, scalar, role, args)
+        self.vectorized = vectorized
+        self.slow = self.is_complex = self.is_boolean = False
+        self._batches = 0
+        self.shape: tuple[int, ...] = ()
+
+    def __call__(self, x: Floats) -> Floats:
+        if not self.probed:
+            self.probe(x)
+        m = x.shape[1]
+        with np.errstate(all="ignore"):
+            values = self._one_by_one(x) if self.slow else self._at_once(x)
+            if m >= _REAL_BATCH and not (self.slow or self.vectorized or self.constant):
+                values = self._spot_checked(x, values)
+        if values.shape != (*self.shape, m) and (m > 1 or values.size != math.prod(self.shape)):
+            raise UlamValueError(
+                f"{self.role} returned shape {values.shape} for {m} points, where "
+                f"{(*self.shape, m)} was due. {self._layout(len(x))}"
+            )
+        if values.dtype.kind != "c":
+            return values.reshape(-1, m).astype(float, copy=False)
+        if not self.is_complex:
+            raise UlamValueError(
+                f"{self.role} returned real numbers at first and complex ones later; "
+                "if complex values are meant, add 0j to what it returns"
+            )
+        return values.reshape(-1, m).astype(complex, copy=False)
+
+    def numbers(self, x: Floats) -> Floats:
+        """The values, shape `(m,)`, of a function that must give one real number a point."""
+        values = self(x)
+        if len(values) != 1 or self.is_complex:
+            raise UlamValueError(
+                f"{self.role} must return one real number for each point, not "
+                f"{'complex numbers' if self.is_complex else f'shape {self.shape}'}. "
+                f"{self._layout(len(x))}"
+            )
+        return np.asarray(values[0])
+
+    def warnings(self) -> list[ResultWarning]:
+        if not self.slow or self.vectorized is False:
+            return []
+        message = (
+            f"{self.role} works only on one point at a time, which is about 100 times slower. "
+            "Write it for arrays (np.where for if, np.sqrt for math.sqrt, sum(axis=0) over the "
+            "coordinates), or pass vectorized=False to accept this"
+        )
+        if self.scalar:
+            message += ". To sum over a single coordinate, give the bounds as a list, [(a, b)]"
+        return [ResultWarning("slow_integrand", message)]
+
+    def probe(self, candidates: Floats) -> None:
+        """Learn the calling style and the shape of the values from a few points."""
+        dim = len(candidates)
+        self._check_signature(dim)
+        # With as many points as coordinates, a transposed reading would go unnoticed.
+        x = candidates[:, np.arange(6 if dim == 5 else 5) % candidates.shape[1]]
+        before = x.copy()
+        with np.errstate(all="ignore"):
+            values = self._probe_values(x)
+            if not np.array_equal(x, before, equal_nan=True):  # Compiled code can ignore the flag.
+                self._needs_copies, self.slow = True, False
+                values = self._probe_values(before)
+        self.shape = values.shape[:-1]
+        if values.size == 0:
+            raise UlamValueError(f"{self.role} returned no values; it must return at least one")
+        self.is_complex, self.is_boolean = values.dtype.kind == "c", values.dtype.kind == "b"
+        self.probed = True
+
+    def probe_beside(self, x: Floats, outliers: Floats) -> None:
+        """After `probe`: a point's value must not change when extreme points join its batch.
+
+        That is how `np.max(x) > 3`, with no axis, gives itself away.
+        """
+        if self.slow or self.vectorized or self.constant or not outliers.size:
+            return
+        with np.errstate(all="ignore"), suppress(Exception):
+            beside = self._at_once(np.hstack([x[:, :1], outliers]))[..., :1]
+            self.slow = not self._keeps_points_apart(x[:, :1], beside, rtol=1e-4)
+
+    def _probe_values(self, x: Floats) -> Floats:
+        if self.constant:
+            return self._at_once(x)
+        if self.vectorized is False:
+            self.slow = True
+            return self._one_by_one(x)
+        batch = None
+        try:
+            batch = self._at_once(x)
+        except Exception:
+            if self.vectorized:
+                raise
+        fits = batch is not None and batch.shape[-1:] == x.shape[1:]
+        if batch is not None and fits and (self.vectorized or self._keeps_points_apart(x, batch)):
+            return batch
+        if self.vectorized:
+            raise self._misshapen(x, batch)
+        try:
+            singly = self._one_by_one(x)
+        except UlamError:
+            raise
+        except Exception as error:
+            misread = batch is not None and isinstance(error, IndexError | TypeError)
+            if misread or self._wants_rows(x):
+                raise self._misshapen(x, batch) from error
+            if isinstance(error, IndexError):
+                error.add_note(self._layout(len(x)))
+            raise
+        self.slow = True
+        return singly
+
+    def _spot_checked(self, x: Floats, values: Floats) -> Floats:
+        """Probes cannot meet every condition, and `np.max(x) > 3` holds for any large batch."""
+        self._batches += 1
+        if self._batches not in (1, 16) or values.shape != (*self.shape, x.shape[1]):
+            return values
+        sizes = np.abs(values.reshape(-1, x.shape[1]) * 1.0)
+        columns = [0, x.shape[1] // 2, int(sizes.max(axis=0).argmax())]
+        if self._keeps_points_apart(x[:, columns], values[..., columns], rtol=1e-4):
+            return values
+        if self._batches > 1:
+            raise UlamValueError(
+                f"{self.role} gives a point one value alone and another in a batch. Give every "
+                "sum, max, any or all in it axis=0, or pass vectorized=False"
+            )
+        self.slow = True
+        return self._one_by_one(x)
+
+    def _keeps_points_apart(self, x: Floats, batch: Floats, rtol: float = 1e-7) -> bool:
+        """Whether each point gives alone what it gave in the batch."""
+        for alone in (self._as_batches_of_one, self._one_by_one):
+            try:
+                values = alone(x)
+            except Exception:
+                continue
+            if values.size == batch.size and _agree(values.reshape(batch.shape), batch, rtol):
+                return True
+        return False
+
+    def _wants_rows(self, x: Floats) -> bool:
+        try:
+            return bool(np.shape(self.function(x.T.copy(), *self.args))[:1] == x.shape[1:])
+        except Exception:
+            return False
+
+    def _misshapen(self, x: Floats, batch: Floats | None) -> UlamValueError:
+        outcome = "failed" if batch is None else f"returned shape {batch.shape}"
+        return UlamValueError(
+            f"{self.role} {outcome} for {x.shape[1]} points. {self._layout(len(x))}"
+        )
+
+
+def _agree(alone: Floats, batch: Floats, rtol: float) -> bool:
+    rtol = 1e-3 if batch.dtype in (np.float32, np.complex64) else rtol
+    alone, batch = alone * 1.0, batch * 1.0
+    size = np.where(np.isfinite(batch), np.abs(batch), 0).max(axis=-1, keepdims=True)
+    close = np.abs(alone - batch) <= rtol * (np.abs(alone) + 1e-6 * size)
+    same = (alone == batch) | (np.isnan(alone) & np.isnan(batch))
+    return bool((same | (close & np.isfinite(alone))).all())
