@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ulam._util.errors import ResultWarning, UnsupportedError
+from ulam._util.floats import BELOW_ONE, SMALLEST
 from ulam._util.typing import Floats, Mask
 from ulam.random.stream import Stream
 from ulam.targets.batch import Batch
@@ -66,8 +67,13 @@ class Target(ABC):
         return self
 
     def from_scores(self, z: Floats) -> Floats:
-        """For a target that `is_normal`: its points, from standard normal ones."""
-        raise NotImplementedError
+        """For a normalized target: the points of `from_unit(ndtr(z))`, for normal scores `z`.
+
+        Floats near 1 are too coarse for an upper tail, which distributions reach this way.
+        """
+        from scipy.special import ndtr
+
+        return self.from_unit(np.clip(ndtr(z), SMALLEST, BELOW_ONE)).points
 
     def unreachable_mass(self) -> float:
         """The share of the mass that `from_unit` cannot get to."""

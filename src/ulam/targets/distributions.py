@@ -57,10 +57,12 @@ class Independent(Target):
         return np.asarray(np.sum(logs, axis=0))
 
     def from_scores(self, z: Floats) -> Floats:
-        loc, scale = np.empty((2, self.dim, 1))
+        if len(self._groups) == 1:
+            return self._groups[0][0].from_scores(z)
+        x = np.empty_like(z)
         for marginal, axes in self._groups:
-            loc[axes], scale[axes] = marginal.affine or (0, 1)
-        return np.asarray(loc + scale * z)
+            x[axes] = marginal.from_scores(z[axes])
+        return x
 
     def prepared(self, n: int) -> Target:
         prepared = copy.copy(self)

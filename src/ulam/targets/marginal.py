@@ -7,6 +7,7 @@ import numpy as np
 
 from ulam._util.component import describe
 from ulam._util.errors import UlamValueError
+from ulam._util.floats import ABOVE_ZERO, BELOW_ONE, SMALLEST
 from ulam._util.typing import Floats
 from ulam.targets.inverse import InversionFailedError, NumericalInverse
 
@@ -86,6 +87,24 @@ class Marginal:
             return np.asarray(self._ppf(u), dtype=float)
         if not covered.all():
             x[~covered] = self._ppf(u[~covered])
+        return x
+
+    def from_scores(self, z: Floats) -> Floats:
+        from scipy.special import ndtr
+
+        distribution = self.distribution
+        if self.is_normal and self.affine is not None:
+            return np.asarray(self.affine[0] + self.affine[1] * z)
+        isf = getattr(distribution, "isf", None) or distribution.iccdf
+        tail, far = np.maximum(ndtr(-np.abs(z)), SMALLEST), z > 3
+        x = np.empty_like(z)
+        with np.errstate(all="ignore"):
+            x[~far] = self.quantile(np.where(z > 0, 1 - tail, tail)[~far])
+            if far.any():
+                x[far] = isf(tail[far])
+            lost = ~np.isfinite(x)
+            if lost.any():
+                x[lost] = self.quantile(np.clip(ndtr(z[lost]), ABOVE_ZERO, BELOW_ONE))
         return x
 
     def logpdf(self, x: Floats) -> Floats:
