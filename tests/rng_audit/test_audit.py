@@ -24,8 +24,8 @@ def damage(name):
 def only_tests(monkeypatch):
     """Audits run just the tests that are registered through this fixture, and little else."""
     monkeypatch.setattr(audit, "_GROUPS", 2)
-    monkeypatch.setattr(registry, "_local", {})
-    monkeypatch.setattr(registry, "_tables", {})
+    monkeypatch.setattr(names, "_local", {})
+    monkeypatch.setattr(names, "_tables", {})
     monkeypatch.setattr(registry, "available", lambda kind: [key[1] for key in names._local])
     return functools.partial(ulam.register, "audit_test")
 

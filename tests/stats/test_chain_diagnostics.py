@@ -54,8 +54,12 @@ def test_the_autocorrelation_time_is_that_of_theory():
 
 def test_stuck_chains_have_no_effective_samples():
     for draws in (np.full((4, 100), 0.1), np.arange(4.0)[:, None] + np.zeros(100)):
-        figures = diagnose(draws)
-        assert (figures["ess_bulk"], figures["ess_tail"], figures["rhat"]) == (0, 0, np.inf)
+        diagnostics = diagnose(draws)
+        assert (diagnostics["ess_bulk"], diagnostics["ess_tail"], diagnostics["rhat"]) == (
+            0,
+            0,
+            np.inf,
+        )
         assert streamed(draws).rhat[0] == np.inf
 
 

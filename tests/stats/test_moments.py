@@ -65,17 +65,14 @@ def test_equal_values_have_their_own_mean_and_no_variance(value, count, at):
 @given(samples, cuts)
 def test_hits_mass_and_tails_do_not_depend_on_the_split(numbers, at):
     values = np.array([numbers], dtype=float)
-    merged = reduce(
-        ValueAccumulator.merge, (ValueAccumulator.of(piece, keep=5) for piece in split(values, at))
-    )
-    streamed = None
-    for piece in split(values, at):
-        streamed = ValueAccumulator.of(piece, keep=5, earlier=streamed)
-    for tally in (merged, streamed):
-        assert tally.hits[0] == np.count_nonzero(values)
-        assert tally.mass[0] == pytest.approx(np.abs(values).sum())
-        assert sorted(tally.tails[0]) == sorted(numbers)[-5:]
-        assert sorted(tally.tails[1]) == sorted(-values[0])[-5:]
+    empty = ValueAccumulator.empty(1, keep=5)
+    merged = reduce(ValueAccumulator.merge, map(empty.add, split(values, at)))
+    streamed = reduce(ValueAccumulator.add, split(values, at), empty)
+    for accumulator in (merged, streamed):
+        assert accumulator.hits[0] == np.count_nonzero(values)
+        assert accumulator.mass[0] == pytest.approx(np.abs(values).sum())
+        assert sorted(accumulator.tails[0]) == sorted(numbers)[-5:]
+        assert sorted(accumulator.tails[1]) == sorted(-values[0])[-5:]
 
 
 @pytest.mark.parametrize("levels", [2, 50, 10**9])
