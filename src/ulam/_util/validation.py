@@ -33,6 +33,13 @@ def positive_number(name: str, value: object, *, zero_ok: bool = False) -> float
     return number
 
 
+def confidence_level(level: object) -> float:
+    """`level` as a float strictly between 0 and 1."""
+    if isinstance(level, bool) or not isinstance(level, Real) or not 0 < float(level) < 1:
+        raise UlamValueError(f"level must lie between 0 and 1, such as 0.95, not {level!r}")
+    return float(level)
+
+
 def show_point(point: Floats, digits: int = 6) -> str:
     """A point as it appears in messages: `x = 0.5` or `x = (0.5, 0.25)`."""
     parts = [f"{value:.{digits}g}" for value in np.ravel(point)[:8]]

@@ -5,8 +5,8 @@ import argparse
 from ulam.cli import options
 
 
-def add_command(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
-    parser = commands.add_parser(
+def add_command(add_parser: options.AddParser) -> None:
+    parser = add_parser(
         "audit",
         help="test generators",
         description="Test generators, and measure what they do to known answers.",

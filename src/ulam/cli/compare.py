@@ -10,10 +10,11 @@ from typing import Any
 from ulam._util.errors import UlamValueError
 from ulam.cli import options, outputs
 from ulam.cli.formula import Formula
+from ulam.cli.problem import add_problem_arguments, read_problem
 
 
-def add_command(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
-    parser = commands.add_parser(
+def add_command(add_parser: options.AddParser) -> None:
+    parser = add_parser(
         "compare",
         help="cross samplers, generators, budgets and parameters",
         description="Estimate one integral with every combination. Lists are separated by commas "
@@ -21,7 +22,7 @@ def add_command(commands: "argparse._SubParsersAction[argparse.ArgumentParser]")
         epilog='Example: ulam compare "4*sqrt(1-x^2)" x=0:1 --samplers uniform,sobol '
         "-n 1e3,1e4,1e5 --exact pi",
     )
-    options.add_problem_arguments(parser)
+    add_problem_arguments(parser)
     grid = parser.add_argument_group("the grid")
     many: dict[str, Any] = {"nargs": "+", "action": "extend"}
     grid.add_argument("--samplers", "--sampler", metavar="NAME", help="(default: auto)", **many)
@@ -130,7 +131,7 @@ def _numbers(params: dict[str, Any]) -> dict[str, Any]:
 def _read_problem(args: argparse.Namespace, params: dict[str, list[Any]]) -> tuple[Any, Any]:
     """The problem as typed, and its function; a formula is made to take the parameters."""
     if not params or not args.bounds:
-        problem = options.read_problem(args)
+        problem = read_problem(args)
         return problem, problem.f
     for name in params:
         for text in filter(None, [*args.bounds, args.where]):
@@ -143,10 +144,10 @@ def _read_problem(args: argparse.Namespace, params: dict[str, list[Any]]) -> tup
     problem = _typed(args.function, [*args.bounds, *first], args.where)
     problem = replace(problem, label=problem.label.replace(" ".join(["", *first]), "", 1))
     is_formula = isinstance(problem.f, Formula)
-    return problem, _Family(args.function, args.bounds) if is_formula else problem.f
+    return problem, _ParametricFormula(args.function, args.bounds) if is_formula else problem.f
 
 
-class _Family:
+class _ParametricFormula:
     """A formula whose constants are keyword arguments."""
 
     def __init__(self, function: str, bounds: list[str]) -> None:
@@ -165,4 +166,4 @@ def _as_words(settings: dict[str, Any]) -> tuple[str, ...]:
 
 
 def _typed(function: str, bounds: list[str], where: str | None) -> Any:
-    return options.read_problem(argparse.Namespace(function=function, bounds=bounds, where=where))
+    return read_problem(argparse.Namespace(function=function, bounds=bounds, where=where))

@@ -4,16 +4,17 @@ import argparse
 import sys
 
 from ulam.cli import options, outputs
+from ulam.cli.problem import add_problem_arguments, read_problem
 
 
-def add_command(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
-    parser = commands.add_parser(
+def add_command(add_parser: options.AddParser) -> None:
+    parser = add_parser(
         "integrate",
         help="estimate an integral",
         description="Estimate an integral, with its error bar.",
         epilog='Example: ulam integrate "x*y" x=0:1 y=0:x --rtol 1e-6',
     )
-    options.add_problem_arguments(parser)
+    add_problem_arguments(parser)
     options.add_run_options(parser)
     output = parser.add_argument_group("output")
     output.add_argument("--json", action="store_true", help="print the whole result as JSON")
@@ -25,7 +26,7 @@ def add_command(commands: "argparse._SubParsersAction[argparse.ArgumentParser]")
 def run(args: argparse.Namespace) -> int:
     from ulam.integration.integrate import integrate
 
-    problem = options.read_problem(args)
+    problem = read_problem(args)
     with outputs.prepared(args), options.warnings_left_on_result():
         result = integrate(
             problem.f, problem.bounds, where=problem.where, **options.run_options(args)

@@ -24,6 +24,8 @@ _LIBRARY_FOLDERS = (
     "<frozen",
     "<string",
 )
+# The only flags with one dash are -h and -n, as in -n, -n=100 or -n100.
+_SHORT_FLAG = re.compile(r"-[hn](=.*|\d.*)?")
 _FRAME = re.compile(r'File "(.+)"(, line \d+.*(?:\n    .*)?)')
 
 
@@ -62,17 +64,15 @@ def parse(argv: Sequence[str], modules: Mapping[str, str]) -> argparse.Namespace
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     if not argv or argv[0] not in modules:
         for module in modules.values():
-            import_module(module).add_command(commands)
+            import_module(module).add_command(commands.add_parser)
         return parser.parse_args(argv or ["--help"])
-    import_module(modules[argv[0]]).add_command(commands)
-    command = commands.choices[argv[0]]
-    flags = command._option_string_actions
-    return command.parse_intermixed_args([_shielded(word, flags) for word in argv[1:]])
+    import_module(modules[argv[0]]).add_command(commands.add_parser)
+    return commands.choices[argv[0]].parse_intermixed_args(list(map(_escaped, argv[1:])))
 
 
-def _shielded(word: str, flags: Mapping[str, object]) -> str:
+def _escaped(word: str) -> str:
     """Put a space before a word such as `-x^2`, which argparse would take for a flag."""
-    is_flag = word[:2] in flags and re.fullmatch(r"-\w(=.*|\d.*)?", word)
+    is_flag = _SHORT_FLAG.fullmatch(word)
     return f" {word}" if re.match(r"-[^-]", word) and not is_flag else word
 
 

@@ -5,24 +5,16 @@ import ast
 import json
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
 from ulam._util.errors import UlamWarning
-from ulam.cli.problem import add_problem_arguments, read_problem
 from ulam.cli.user_code import is_reference, load_reference
 
-__all__ = [
-    "add_problem_arguments",
-    "add_run_options",
-    "count",
-    "print_json",
-    "read_problem",
-    "run_options",
-    "warnings_left_on_result",
-]
+# Makes the parser of one subcommand.
+AddParser = Callable[..., argparse.ArgumentParser]
 
 
 def count(text: str) -> int:

@@ -5,7 +5,7 @@ from collections import Counter
 from typing import Any
 
 from ulam import registry
-from ulam.cli.options import print_json
+from ulam.cli import options
 from ulam.registry import discovery
 from ulam.registry.entries import INTERFACES
 
@@ -17,8 +17,8 @@ _TITLES = {
 }
 
 
-def add_command(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
-    parser = commands.add_parser(
+def add_command(add_parser: options.AddParser) -> None:
+    parser = add_parser(
         "plugins",
         help="list samplers, generators and integrands",
         description="List what is registered, where it comes from, and what failed to load.",
@@ -38,18 +38,19 @@ def run(args: argparse.Namespace) -> int:
         for error in each.errors
     ]
     if args.json:
-        print_json({f"{kind}s": rows for kind, rows in listed.items()} | {"failures": failures})
+        by_kind = {f"{kind}s": rows for kind, rows in listed.items()}
+        options.print_json(by_kind | {"failures": failures})
         return 0
     sections = [_section(_TITLES[kind], rows) for kind, rows in listed.items() if rows]
-    contested = {
+    conflicts = {
         f"  {kind} {row['name']}": None
         for kind, rows in listed.items()
         for row in rows
         if row["contested"]
     }
-    if contested:
+    if conflicts:
         heading = "Names in conflict, which must be written as package:name"
-        sections.append("\n".join([heading, *contested]))
+        sections.append("\n".join([heading, *conflicts]))
     if failures:
         lines = ("  {package} {version} ({module}): {error}".format(**each) for each in failures)
         sections.append("\n".join(["Failed to load", *lines]))

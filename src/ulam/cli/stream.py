@@ -10,8 +10,8 @@ from ulam.cli import options
 _BLOCK = 1 << 14
 
 
-def add_command(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
-    parser = commands.add_parser(
+def add_command(add_parser: options.AddParser) -> None:
+    parser = add_parser(
         "stream",
         help="write a generator's raw 32-bit words",
         description="Write the leading 32 bits of each output as a little-endian word.",

@@ -17,7 +17,7 @@ def axes(ax: Any) -> Any:
     return import_extra("matplotlib.pyplot", "plot").subplots(layout="constrained")[1]
 
 
-def loose_axes(count: int = 1, width: float = 6.0, height: float = 4.4) -> list[Any]:
+def detached_axes(count: int = 1, width: float = 6.0, height: float = 4.4) -> list[Any]:
     """Axes side by side in a figure that pyplot does not know, so no window or screen is needed."""
     figure = import_extra("matplotlib.figure", "plot").Figure((count * width, height))
     figure.set_layout_engine("constrained")

@@ -6,7 +6,7 @@ import numpy as np
 
 from ulam._util.errors import UlamTypeError, UlamValueError, import_extra
 from ulam._util.typing import Floats
-from ulam._util.validation import positive_number, whole_number
+from ulam._util.validation import confidence_level, positive_number, whole_number
 from ulam.report.canvas import ACCENT, GREY, INK, axes, literal
 from ulam.results.draws import Draws
 from ulam.stats import convergence as statistics
@@ -55,8 +55,8 @@ def autocorrelation(
         raise UlamValueError(f"chains of {length} draws are too short to correlate; raise n")
     curves = [statistics.autocorrelation(draws.chains[..., at] * 1.0) for at in chosen]
     if lags is None:
-        faded = max(int(np.append(curve < 0.05, True).argmax()) for curve in curves)
-        lags = min(max(2 * faded, 10), length // 2)
+        decayed = max(int(np.append(curve < 0.05, True).argmax()) for curve in curves)
+        lags = min(max(2 * decayed, 10), length // 2)
     lags = min(whole_number("lags", lags), length - 1)
     ax = axes(ax)
     ax.axhline(0, color=GREY, linewidth=0.8)
@@ -97,12 +97,11 @@ def fit(draws: Draws, level: float = 0.95, *, ax: Any = None) -> Any:
     """The data of `ulam.fit`, with the model's median and its credible band."""
     if not isinstance(draws, Draws) or draws._fitted is None:
         raise UlamTypeError("this plot takes the result of ulam.fit")
-    if positive_number("level", level) >= 1:
-        raise UlamValueError(f"level must lie between 0 and 1, such as 0.95, not {level!r}")
+    confidence_level(positive_number("level", level))
     x, y, errors, model = draws._fitted
-    spots = (np.arange(_CURVES) + 0.5) / _CURVES
+    quantiles = (np.arange(_CURVES) + 0.5) / _CURVES
     weights = np.full(draws.n, 1 / draws.n) if draws.weights is None else draws.weights
-    theta = draws._rows[:, np.searchsorted(np.cumsum(weights), spots)]
+    theta = draws._rows[:, np.searchsorted(np.cumsum(weights), quantiles)]
     places = x if x.ndim == 1 else np.arange(len(y))
     along, curves = _curves(model, x, places, theta)
     low, middle, high = np.quantile(curves, [(1 - level) / 2, 0.5, (1 + level) / 2], axis=0)

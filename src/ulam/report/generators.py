@@ -12,7 +12,7 @@ from ulam._util.tables import Table
 from ulam.random.buffer import StuckError
 from ulam.random.seeding import Seed
 from ulam.registry.streams import resolve_streams, stream
-from ulam.report.canvas import INK, axes, literal, loose_axes
+from ulam.report.canvas import INK, axes, detached_axes, literal
 from ulam.report.html import Heading, write_page
 from ulam.results.audit import SUSPECT, Audit, summary, tables
 from ulam.rng_audit.audit import label
@@ -130,7 +130,7 @@ def audit_report(audits: Audit | Iterable[Audit], path: PathLike) -> None:
         verdict_table(found),
         f"A perfect generator has a suspect test in one audit of {1 / SUSPECT:.0f}, and hardly "
         "ever a failed one. A pass shows that these tests found no fault, not that there is none.",
-        audit_grid(found, ax=loose_axes(1, *_grid_size(found))[0]).figure,
+        audit_grid(found, ax=detached_axes(1, *_grid_size(found))[0]).figure,
     ]
     if any(audit.damage for audit in found):
         parts += [
@@ -138,7 +138,7 @@ def audit_report(audits: Audit | Iterable[Audit], path: PathLike) -> None:
             "A good generator's error keeps falling along the dashed line. A poor one's levels "
             "off at its bias, which no number of trials removes. The last points of a curve rest "
             "on one or two runs, and so they scatter.",
-            *(audit_errors(found, e.name, ax=loose_axes()[0]).figure for e in EXPERIMENTS),
+            *(audit_errors(found, e.name, ax=detached_axes()[0]).figure for e in EXPERIMENTS),
         ]
     if drawable := [audit for audit in found if audit.rng is not None]:
         parts += [
@@ -175,7 +175,7 @@ def _scatter(ax: Any, dots: Any, name: str) -> Any:
 
 
 def _panel(draw: Callable[..., Any], audit: Audit) -> Any:
-    (ax,) = loose_axes(1, 3.9, 3.9)
+    (ax,) = detached_axes(1, 3.9, 3.9)
     try:
         draw(audit.rng, audit.seed, ax=ax)
     except StuckError:

@@ -62,7 +62,7 @@ def rejection(
 ) -> Any:
     """`n` proposals of rejection sampling, accepted and rejected. Returns the axes.
 
-    With one variable they lie under the envelope, at the height that decided their fate.
+    With one variable they lie under the envelope, at the height that decided their acceptance.
     """
     target, n, streams = _drawable(target), whole_number("n", n), resolve_streams(rng, seed)
     sampler = registry.resolve("sampler", sampler)
@@ -70,25 +70,19 @@ def rejection(
         raise UlamTypeError(f"this plot needs a ulam.Rejection sampler, not {sampler!r}")
     ready: Any = contract.adapt(sampler, Pilot(target, streams.pilot(), n))
     envelope = ready._envelope
-    x, shares, accepted = ready._trial(envelope, target, n, streams.replicate(0))
+    x, shares, accepted = ready._propose(envelope, target, n, streams.replicate(0))
     ax = axes(ax)
     if target.dim == 1:
 
-        def roof(at: Floats) -> Any:
+        def envelope_at(at: Floats) -> Any:
             return np.exp(envelope.log_bound + envelope.source.logpdf(at))
 
         window = _window(x[0], np.full(n, 1 / n))
         grid = _grid(*window, target.discrete)[None]
         style = {"marker": "_", "ms": 12, "linestyle": ""} if target.discrete else {}
         ax.plot(grid[0], np.exp(target.logpdf(grid)), color="black", label="density", **style)
-        ax.plot(
-            grid[0],
-            roof(grid),
-            color=GREY,
-            label="envelope",
-            **(style or {"ls": "--"}),
-        )
-        x = np.array([x[0], shares * roof(x)])
+        ax.plot(grid[0], envelope_at(grid), color=GREY, label="envelope", **(style or {"ls": "--"}))
+        x = np.array([x[0], shares * envelope_at(x)])
         ax.set(xlabel="x", ylabel="height", xlim=window)
     else:
         ax.set(xlabel="x[0]", ylabel="x[1]")
@@ -115,9 +109,9 @@ def _drawable(spec: Any) -> Target:
 def _window(values: Floats, weights: Floats) -> tuple[float, float]:
     """The range of the values, less any tail so long that it would hide the rest."""
     quartiles = np.quantile(values, [0.25, 0.75], weights=weights, method="inverted_cdf")
-    reach = 6 * (np.ptp(quartiles) or np.ptp(values))
+    fence = 6 * (np.ptp(quartiles) or np.ptp(values))
     seen = values[weights > 1e-9 * weights.max()]
-    low, high = max(seen.min(), quartiles[0] - reach), min(seen.max(), quartiles[1] + reach)
+    low, high = max(seen.min(), quartiles[0] - fence), min(seen.max(), quartiles[1] + fence)
     return (low, high) if low < high else (low - 0.5, high + 0.5)
 
 

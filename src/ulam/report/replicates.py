@@ -33,10 +33,15 @@ def running(
     means = scaled.cumsum() / counts
     variances = np.maximum((scaled**2).cumsum() - counts * means**2, 0) / np.maximum(counts - 1, 1)
     at = np.unique(np.geomspace(1, len(values), _MOST_STEPS).round().astype(int)) - 1
-    reach = stdtrit(np.maximum(at, 1), 0.975) * np.sqrt(variances[at] / counts[at])
-    reach[0] = np.nan
+    half_width = stdtrit(np.maximum(at, 1), 0.975) * np.sqrt(variances[at] / counts[at])
+    half_width[0] = np.nan
     spread = 3.5 * scaled.std() / np.sqrt(max(min(len(values) / 16, 10), 1))
-    curves = [means[at], means[at] - reach, means[at] + reach, np.array([-spread, spread])]
+    curves = [
+        means[at],
+        means[at] - half_width,
+        means[at] + half_width,
+        np.array([-spread, spread]),
+    ]
     curves = [centre + unit * curve for curve in curves]
     if is_log:
         curves = [top + np.log(np.maximum(curve, centre * 1e-2)) for curve in curves]

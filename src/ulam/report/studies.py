@@ -8,7 +8,7 @@ import numpy as np
 from ulam._util.errors import UlamTypeError
 from ulam._util.files import PathLike
 from ulam._util.tables import Table, show
-from ulam.report.canvas import GREY, INK, axes, literal, loose_axes
+from ulam.report.canvas import GREY, INK, axes, detached_axes, literal
 from ulam.report.html import Heading, write_page
 from ulam.report.replicates import histogram, running
 from ulam.results.estimate import Estimate
@@ -66,31 +66,33 @@ def efficiency(study: Study, *, ax: Any = None) -> Any:
     """Each method's 1 / (variance × time) at its largest budget. Returns the axes."""
     best = [(max(rows, key=lambda row: row["n"]), label) for _, label, rows in _methods(study)]
     best.sort(key=lambda pair: pair[0]["efficiency"])
-    figures = np.array([row["efficiency"] for row, _ in best])
-    finite = figures[(figures > 0) & (figures < np.inf)]
+    efficiencies = np.array([row["efficiency"] for row, _ in best])
+    finite = efficiencies[(efficiencies > 0) & (efficiencies < np.inf)]
     low, high = (finite.min() / 10, finite.max() * 10) if len(finite) else (0.1, 10)
     ax = axes(ax)
-    doubted = [bool(row["warnings"]) or _is_biased(row) for row, _ in best]
-    for doubt, name in ((False, None), (True, "biased, or with a warning")):
-        at = np.flatnonzero(np.equal(doubted, doubt))
+    flagged = [bool(row["warnings"]) or _is_biased(row) for row, _ in best]
+    for flag, name in ((False, None), (True, "biased, or with a warning")):
+        at = np.flatnonzero(np.equal(flagged, flag))
         if len(at):
-            style = {"color": GREY, "hatch": "//", "alpha": 0.6} if doubt else {"color": INK}
-            bars = ax.barh(at, np.clip(figures[at], low, high) - low, 0.7, low, label=name, **style)
+            style = {"color": GREY, "hatch": "//", "alpha": 0.6} if flag else {"color": INK}
+            bars = ax.barh(
+                at, np.clip(efficiencies[at], low, high) - low, 0.7, low, label=name, **style
+            )
             ax.bar_label(
-                bars, [f"{figure:.2g}" for figure in figures[at]], padding=3, fontsize="small"
+                bars, [f"{each:.2g}" for each in efficiencies[at]], padding=3, fontsize="small"
             )
     ax.set_yticks(range(len(best)), [label for _, label in best], fontsize="small")
     ax.set(xscale="log", xlim=(low, high * (high / low) ** 0.1))
     ax.set(xlabel="1 / (variance × seconds)", title="Efficiency at the largest n")
-    if any(doubted):
+    if any(flagged):
         ax.legend(loc="lower right", fontsize="small")
     return ax
 
 
 def overview(result: Estimate | Study, exact: Any = None) -> Any:
-    """One figure: a study's error and efficiency, or an estimate's course and histogram."""
+    """One figure: a study's error and efficiency, or an estimate's running mean and histogram."""
     if isinstance(result, Study):
-        left, right = loose_axes(2, height=min(4.4 + 0.15 * len(_methods(result)), 40))
+        left, right = detached_axes(2, height=min(4.4 + 0.15 * len(_methods(result)), 40))
         convergence(result, ax=left)
         efficiency(result, ax=right)
         return left.figure
@@ -98,7 +100,7 @@ def overview(result: Estimate | Study, exact: Any = None) -> Any:
 
 
 def report(result: Estimate | Study, path: PathLike, title: str | None = None) -> None:
-    """Write one self-contained HTML page with the figures, warnings and pictures of a result."""
+    """Write one self-contained HTML page with the numbers, warnings and pictures of a result."""
     if isinstance(result, Study):
         write_page(path, title or "Comparison of Monte Carlo methods", _study_parts(result))
     elif isinstance(result, Estimate):
@@ -134,7 +136,7 @@ def _is_biased(row: Row) -> bool:
 
 
 def _replicates_figure(result: Estimate, exact: Any, component: int) -> Any:
-    left, right = loose_axes(2)
+    left, right = detached_axes(2)
     running(result, exact, component=component, ax=left)
     histogram(result, exact, component=component, ax=right)
     return left.figure
@@ -145,7 +147,7 @@ def _study_parts(study: Study) -> list[Any]:
     legend = _COLUMNS + _COLUMNS_FROM_EXACT * ("bias" in study.rows[0])
     pictures = [overview(study)] if study._by_method() else []
     seed = f"Seed: {' '.join(str(study.seed).split())}"
-    return [*study._remarks(), *pictures, Heading("Cells"), cells, legend, *slopes, seed]
+    return [*study._messages(), *pictures, Heading("Cells"), cells, legend, *slopes, seed]
 
 
 def _digits(end: Any, result: Estimate) -> str:

@@ -10,9 +10,10 @@ from ulam._util.typing import Floats
 from ulam.results.cell import Cell, by_component
 from ulam.results.estimate import Estimate
 
-FALSE_ALARMS = 1e-3
+# The chance that sound generators are said to disagree, over all the comparisons of a study.
+_SIGNIFICANCE = 1e-3
 # With these an error bar is in doubt whatever the generator, so a gap would prove nothing.
-_NO_EVIDENCE = frozenset({"heavy_tail", "low_ess", "not_converged", "too_few_replicates"})
+_UNRELIABLE = frozenset({"heavy_tail", "low_ess", "not_converged", "too_few_replicates"})
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ def agreement_of(cells: Iterable[Cell]) -> Agreement | None:
     for cell in cells:
         generators.add(cell.rng)
         result = cell.result
-        if result is not None and not _NO_EVIDENCE & {each.code for each in result.warnings}:
+        if result is not None and not _UNRELIABLE & {each.code for each in result.warnings}:
             groups.setdefault((cell.sampler, cell.n, repr(cell.params)), []).append((cell, result))
     if len(generators) < 2:
         return None
@@ -52,7 +53,7 @@ def agreement_of(cells: Iterable[Cell]) -> Agreement | None:
         f"(p {'< 1e-300' if p < 1e-300 else f'= {p:.2g}'} over {len(tests)} "
         f"comparison{'s' * (len(tests) > 1)})"
     )
-    if p >= FALSE_ALARMS:
+    if p >= _SIGNIFICANCE:
         return Agreement(False, f"The generators agree within their errors. At most, {evidence}")
     remedy = "At least one is unfit for this problem; ulam.audit tests each"
     return Agreement(True, f"The generators disagree significantly: {evidence}. {remedy}")
@@ -71,7 +72,7 @@ def _welch(a: Estimate, b: Estimate) -> tuple[Floats, Floats]:
 
 
 def _error(estimate: Estimate) -> tuple[Floats, Floats]:
-    """The standard error, allowing for rounding and for events not seen, and its freedom."""
+    """The standard error, allowing for rounding and for events not seen, and its `dof`."""
     shape, value = estimate._shape, np.ravel(estimate.value)
     allowance = shape.rounding + np.maximum(shape.unseen_below, shape.unseen_above)
     dof = -by_component(np.negative(shape.dof), value)

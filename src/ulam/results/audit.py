@@ -149,7 +149,7 @@ def audit_from_dict(data: Mapping[str, Any]) -> Audit:
 
 
 def summary(audit: Audit) -> list[str]:
-    """The outcome in a few sentences."""
+    """The result in a few sentences."""
     failed, suspect = (
         [test.name for test in audit.tests if test.verdict == kind] for kind in ("fail", "suspect")
     )
@@ -163,7 +163,7 @@ def summary(audit: Audit) -> list[str]:
     lines = [f"{audit.name} {outcome} ({'; '.join(facts)})."]
     if suspect and not failed:
         lines.append(
-            f"Suspect: {', '.join(suspect)}. That befalls a perfect generator in one audit of "
+            f"Suspect: {', '.join(suspect)}. That happens to a perfect generator in one audit of "
             f"{1 / SUSPECT:.0f}; try another seed or the thorough level."
         )
     return lines + ([] if audit.note is None else [audit.note])

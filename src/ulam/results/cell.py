@@ -1,4 +1,4 @@
-"""One run of a study, and the figures that it contributes to the table."""
+"""One run of a study, and the metrics that it contributes to the table."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,8 +11,8 @@ from ulam._util.typing import Floats
 from ulam.results.estimate import Estimate
 from ulam.results.named import estimate_from_dict
 
-FIGURES = ("value", "stderr", "time", "efficiency", "spread_between", "spread_within")
-FIGURES_FROM_EXACT = ("bias", "z", "rms_error", "coverage")
+METRICS = ("value", "stderr", "time", "efficiency", "spread_between", "spread_within")
+METRICS_FROM_EXACT = ("bias", "z", "rms_error", "coverage")
 _NORMAL_95 = 1.959963984540054
 
 
@@ -50,8 +50,8 @@ class Cell:
         shape = () if self.result is None else np.shape(self.result.value)
         return [",".join(map(str, index)) or None for index in np.ndindex(shape)]
 
-    def figures(self) -> list[dict[str, Any]]:
-        """For each component, the figures that apply to it."""
+    def metrics(self) -> list[dict[str, Any]]:
+        """For each component, the metrics that apply to it."""
         result = self.result
         if result is None or result.per_replicate is None:
             return [{}]
@@ -66,8 +66,10 @@ class Cell:
             time = np.full(len(value), self.time)
             columns = [value, stderr, time, 1 / (stderr**2 * time), between, within]
             if self.exact is not None:
-                bias = _less(value, np.ravel(self.exact))
-                errors = _less(result.per_replicate.reshape(-1, len(value)), np.ravel(self.exact))
+                bias = _difference(value, np.ravel(self.exact))
+                errors = _difference(
+                    result.per_replicate.reshape(-1, len(value)), np.ravel(self.exact)
+                )
                 rounding = by_component(result._shape.rounding, value)
                 size = np.abs(bias) if np.iscomplexobj(bias) else bias
                 z = np.where(np.abs(bias) <= rounding, 0.0, size / stderr)
@@ -78,7 +80,7 @@ class Cell:
                     _root_mean_square(errors),
                     _coverage(errors, predicted, rounding),
                 ]
-        names = (FIGURES + FIGURES_FROM_EXACT)[: len(columns)]
+        names = (METRICS + METRICS_FROM_EXACT)[: len(columns)]
         rows = zip(*(column.tolist() for column in columns), strict=True)
         return [dict(zip(names, row, strict=True)) for row in rows]
 
@@ -108,12 +110,12 @@ class Cell:
 
 
 def by_component(rows: Any, value: Floats) -> Floats:
-    """The largest of a figure that is kept for each real part of `value`."""
+    """The largest of a quantity that is kept for each real part of `value`."""
     parts = 1 + np.iscomplexobj(value)
     return np.asarray(np.broadcast_to(rows, len(value) * parts).reshape(-1, parts).max(axis=1))
 
 
-def _less(values: Floats, exact: Floats) -> Floats:
+def _difference(values: Floats, exact: Floats) -> Floats:
     # The logarithm of an integral of 0 is -inf, and is right.
     return np.where(values == exact, 0, values - exact)
 
@@ -131,7 +133,7 @@ def _coverage(errors: Floats, predicted: Floats | None, rounding: Floats) -> Flo
 
     count = len(errors)
     if predicted is not None:
-        reach = _NORMAL_95 * predicted
+        half_width = _NORMAL_95 * predicted
     elif count < 3:
         return np.full(errors.shape[1], np.nan)
     else:
@@ -139,5 +141,5 @@ def _coverage(errors: Floats, predicted: Floats | None, rounding: Floats) -> Flo
         unit = np.maximum(deviations.max(axis=0), np.finfo(float).tiny)
         squares = (deviations / unit) ** 2
         others = np.maximum(squares.sum(axis=0) - squares * count / (count - 1), 0) / (count - 2)
-        reach = stdtrit(count - 2, 0.975) * unit * np.sqrt(others)
-    return np.asarray((np.abs(errors) <= reach + rounding).mean(axis=0))
+        half_width = stdtrit(count - 2, 0.975) * unit * np.sqrt(others)
+    return np.asarray((np.abs(errors) <= half_width + rounding).mean(axis=0))

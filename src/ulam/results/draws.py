@@ -23,7 +23,7 @@ class Draws:
         names: one for each coordinate.
         seed: gives these draws again.
         warnings: each has a `code` and a `message`.
-        diagnostics: the figures behind the warnings.
+        diagnostics: the statistics behind the warnings.
         method: the sampler and generator, with their settings, packages and versions.
     """
 

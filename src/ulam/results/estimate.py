@@ -31,7 +31,7 @@ class Estimate:
         per_replicate: each one's own estimate, along the first axis.
         seed: gives this result again.
         warnings: each has a `code` and a `message`.
-        diagnostics: the figures behind the warnings.
+        diagnostics: the statistics behind the warnings.
         method: the sampler and generator, with their settings, packages and versions.
         sampler: the sampler after adaptation, to pass to another run. It is not saved.
     """

@@ -16,14 +16,14 @@ from ulam._util.errors import ResultWarning, import_extra
 from ulam._util.json_codec import decode, encode, to_lists
 from ulam._util.tables import Table, show
 from ulam.results.agreement import Agreement, agreement_of
-from ulam.results.cell import FIGURES, FIGURES_FROM_EXACT, Cell
+from ulam.results.cell import METRICS, METRICS_FROM_EXACT, Cell
 from ulam.results.estimate import warnings_to_list
 from ulam.stats.rounding import rounded
 
 Row = dict[str, Any]
 _LAST_COLUMNS = ("evaluations", "replicates", "seed", "warnings", "failure")
 _OWN_COLUMNS = {"sampler", "rng", "n", "component", "slope", "slope_stderr"}
-_OWN_COLUMNS |= {*FIGURES, *FIGURES_FROM_EXACT, *_LAST_COLUMNS}
+_OWN_COLUMNS |= {*METRICS, *METRICS_FROM_EXACT, *_LAST_COLUMNS}
 _SHORT_NAMES = {"spread_between": "between", "spread_within": "within", "rms_error": "rms"}
 
 
@@ -33,7 +33,7 @@ class Study:
 
     Attributes:
         cells: one for each combination, with its own `Estimate` as `result`.
-        seed: gives every figure again, except the times.
+        seed: gives every number again, except the times.
     """
 
     cells: tuple[Cell, ...]
@@ -41,9 +41,9 @@ class Study:
 
     @cached_property
     def rows(self) -> list[Row]:
-        """A dict for each cell and component, with `None` where a figure does not apply."""
+        """A dict for each cell and component, with `None` where a metric does not apply."""
         has_exact = any(cell.exact is not None for cell in self.cells)
-        blank = dict.fromkeys(FIGURES + FIGURES_FROM_EXACT * has_exact)
+        blank = dict.fromkeys(METRICS + METRICS_FROM_EXACT * has_exact)
         has_components = any(cell.components() != [None] for cell in self.cells)
         rows = []
         for cell in self.cells:
@@ -56,11 +56,11 @@ class Study:
                 " ".join(warning.code for warning in result.warnings) if result else "",
                 cell.failure,
             )
-            for component, figures in zip(cell.components(), cell.figures(), strict=True):
+            for component, metrics in zip(cell.components(), cell.metrics(), strict=True):
                 rows.append(
                     {"sampler": cell.sampler, "rng": cell.rng, **settings}
                     | ({"component": component} if has_components else {})
-                    | {"n": cell.n, **blank, **figures}
+                    | {"n": cell.n, **blank, **metrics}
                     | dict(zip(_LAST_COLUMNS, last, strict=True))
                 )
         return rows
@@ -130,13 +130,13 @@ class Study:
         return iter(self.cells)
 
     def __str__(self) -> str:
-        return "\n\n".join([*map(str, self._tables()), *map(show, self._remarks())])
+        return "\n\n".join([*map(str, self._tables()), *map(show, self._messages())])
 
     __repr__ = __str__
 
     def _repr_html_(self) -> str:
-        remarks = (f"<p>{html.escape(remark)}</p>" for remark in self._remarks())
-        return "\n".join([*(table.to_html() for table in self._tables()), *remarks])
+        messages = (f"<p>{html.escape(message)}</p>" for message in self._messages())
+        return "\n".join([*(table.to_html() for table in self._tables()), *messages])
 
     @cached_property
     def _agreement(self) -> Agreement | None:
@@ -153,8 +153,8 @@ class Study:
         return list(groups.values())
 
     def _tables(self) -> list[Table]:
-        """What people read: the rows with rounded figures, then the slopes."""
-        remarked = any(row["warnings"] or row["failure"] for row in self.rows)
+        """What people read: the rows with rounded numbers, then the slopes."""
+        has_warnings = any(row["warnings"] or row["failure"] for row in self.rows)
         slopes = [
             {name: _setting(value) for name, value in row.items()}
             | {
@@ -163,7 +163,7 @@ class Study:
             }
             for row in self.slopes
         ]
-        tables = [_table_of([_for_reading(row, remarked) for row in self.rows])]
+        tables = [_table_of([_for_reading(row, has_warnings) for row in self.rows])]
         return tables + ([_table_of(slopes, "Convergence: stderr ∝ n^slope")] if slopes else [])
 
     def _failures(self) -> list[str]:
@@ -177,16 +177,16 @@ class Study:
             for first, *others in alike.values()
         ]
 
-    def _remarks(self) -> list[str]:
-        remarks = [] if self._agreement is None else [f"{self._agreement.message}."]
-        remarks += self._failures()
+    def _messages(self) -> list[str]:
+        messages = [] if self._agreement is None else [f"{self._agreement.message}."]
+        messages += self._failures()
         first: dict[str, str] = {}
         for cell in self.cells:
             for warning in cell.result.warnings if cell.result else ():
                 first.setdefault(
                     warning.code, f"warning {warning.code} ({cell}): {warning.message}"
                 )
-        return remarks + list(first.values())
+        return messages + list(first.values())
 
 
 def study_from_dict(data: Mapping[str, Any]) -> Study:
@@ -210,17 +210,17 @@ def _plain(row: Row) -> Row:
     }
 
 
-def _for_reading(row: Row, remarked: bool) -> Row:
+def _for_reading(row: Row, has_warnings: bool) -> Row:
     shown: Row = {}
     for name, value in row.items():
         if name == "value":
             shown["estimate"] = None if value is None else rounded(value, row["stderr"])
-        elif name in FIGURES + FIGURES_FROM_EXACT and name != "stderr":
+        elif name in METRICS + METRICS_FROM_EXACT and name != "stderr":
             shown[_SHORT_NAMES.get(name, name)] = _digits(value, 3 if name == "z" else 2)
         elif name not in ("stderr", *_LAST_COLUMNS):
             shown[name] = _setting(value)
     return shown | (
-        {"warnings": "failed" if row["failure"] else row["warnings"]} if remarked else {}
+        {"warnings": "failed" if row["failure"] else row["warnings"]} if has_warnings else {}
     )
 
 

@@ -14,8 +14,12 @@ from ulam.samplers import proposals
 from ulam.targets import Box, Target
 from ulam.targets.base import block_size
 
-# Coordinates proposed in a row, all in vain, before giving up.
-_PATIENCE = 20_000_000
+# Coordinates proposed in a row, and all rejected, before giving up.
+_MOST_REJECTED = 20_000_000
+# A density that equals its bound may exceed it by this much in the logarithm, through rounding.
+_ROUNDING = 1e-9
+# A search falls short of the true maximum, so the bound is set about 10% above what it found.
+_LOG_MARGIN = 0.1
 
 
 @dataclass(frozen=True)
@@ -40,11 +44,11 @@ class Envelope:
         u = stream.points(self.source.dim + 1, m)
         return self.source.from_unit(u[:-1]).points, u[-1]
 
-    def log_share(self, target: Target, x: Floats) -> Floats:
-        """The logarithm of the target's density as a share of the envelope."""
+    def log_acceptance(self, target: Target, x: Floats) -> Floats:
+        """The log-probability of accepting each point: the target's density over the envelope."""
         shares = proposals.log_ratio(target, self.source, x) - self.log_bound
         worst = int(shares.argmax())
-        if shares[worst] > 1e-9:
+        if shares[worst] > _ROUNDING:
             with np.errstate(over="ignore"):
                 bound, needed = np.exp(self.log_bound + np.array([0, shares[worst]]))
             raise UlamValueError(
@@ -55,10 +59,10 @@ class Envelope:
             )
         return shares
 
-    def check_patience(self, fruitless: int) -> None:
-        if fruitless * self.source.dim > _PATIENCE:
+    def check_progress(self, rejected: int) -> None:
+        if rejected * self.source.dim > _MOST_REJECTED:
             raise UlamValueError(
-                f"none of {fruitless:,} proposals in a row was accepted. Use a proposal nearer to "
+                f"none of {rejected:,} proposals in a row was accepted. Use a proposal nearer to "
                 'the target and with heavier tails, or a lower bound, or sampler="metropolis"'
             )
 
@@ -66,12 +70,12 @@ class Envelope:
         """With a bound a little above the highest ratio that a random search finds."""
         target, source, stream = pilot.target, self.source, pilot.stream
         x = self.propose(block_size(target.dim), stream)[0]
-        reach = x.std(axis=1, keepdims=True)
+        radius = x.std(axis=1, keepdims=True)
         ratios = proposals.log_ratio(target, source, x)
         for _ in range(0 if source.discrete or source.on_surface else 20):
             best = x[:, np.argsort(ratios)[-8:]]
-            reach /= 1.5
-            near = np.repeat(best, 64, axis=1) + reach * stream.normal((target.dim, 512))
+            radius /= 1.5
+            near = np.repeat(best, 64, axis=1) + radius * stream.normal((target.dim, 512))
             near = near[:, source.logpdf(near) > -np.inf]
             x = np.concatenate([best, near], axis=1)
             ratios = proposals.log_ratio(target, source, x)
@@ -80,4 +84,4 @@ class Envelope:
                 "the density is 0 at every point that was proposed; use a proposal or bounds "
                 "nearer to its mass"
             )
-        return Envelope(source, float(ratios.max()) + 0.1)
+        return Envelope(source, float(ratios.max()) + _LOG_MARGIN)

@@ -30,7 +30,7 @@ class Importance(Sampler):
         source = self._source
         assert source is not None
         for m in target.batch_sizes(n):
-            x = proposals.off_the_edges(source, source.draw(m, stream).points)
+            x = proposals.clip_inside(source, source.draw(m, stream).points)
             log_weights = proposals.log_ratio(target, source, x)
             if not source.normalized:
                 log_weights += proposals.log_volume(source)

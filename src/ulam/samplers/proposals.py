@@ -1,4 +1,4 @@
-"""Proposals for rejection and importance sampling, and how they stand to a target."""
+"""Proposals for rejection and importance sampling, and their checks against a target."""
 
 from typing import Any
 
@@ -13,8 +13,11 @@ from ulam.targets.base import tail_points
 from ulam.targets.batch import Batch
 from ulam.targets.inverted_density import InvertedDensity
 
-_SUPPORT_TRIALS = 1024
+# The most points, and evaluations of the integrand, that the check of the support may use.
+_SUPPORT_PROBES = 1024
 _SUPPORT_EVALUATIONS = 128
+# Below this logarithm a density is 0 as a float.
+_LOG_UNDERFLOW = -745
 
 
 def as_proposal(spec: Any) -> Target:
@@ -62,16 +65,16 @@ def orientation(target: Target, x: Floats) -> Floats | None:
 def support_warning(proposal: Target, pilot: Pilot) -> dict[str, str]:
     """Look for points that matter to the answer and that the proposal never draws."""
     target = pilot.target
-    x = _trial_points(proposal, pilot)
+    x = _support_probes(proposal, pilot)
     with np.errstate(all="ignore"):
         x = x[:, proposal.logpdf(x) == -np.inf]
     if x.size:
         logs = target.logpdf(x)
-        x = x[:, logs > -745]
+        x = x[:, logs > _LOG_UNDERFLOW]
     if x.size and pilot.integrand is not None:
         # Where the integrand is 0 nothing is missed: that is how rare events are sampled.
         count = min(x.shape[1], _SUPPORT_EVALUATIONS, max((pilot.n - pilot.spent) // 8, 1))
-        # The trials at tails and edges come last, and are the likeliest to show a gap.
+        # The probes at tails and edges come last, and are the likeliest to show a gap.
         x = x[:, -count:]
         x = x[:, pilot.evaluate(Batch(x))[0].any(axis=0)]
     if not x.size:
@@ -83,10 +86,10 @@ def support_warning(proposal: Target, pilot: Pilot) -> dict[str, str]:
     return {"support": message}
 
 
-def _trial_points(proposal: Target, pilot: Pilot) -> Floats:
+def _support_probes(proposal: Target, pilot: Pilot) -> Floats:
     """Draws from the target, and points just beyond each edge of the proposal."""
     target = pilot.target
-    count = min(_SUPPORT_TRIALS, max((1 << 18) // target.dim, 16))
+    count = min(_SUPPORT_PROBES, max((1 << 18) // target.dim, 16))
     drawn = target.draw(count, pilot.stream).points
     if target.normalized and target.has_unit_map:
         tails = target.from_unit(tail_points(target.dim, 32)).points
@@ -96,21 +99,20 @@ def _trial_points(proposal: Target, pilot: Pilot) -> Floats:
     if proposal.discrete:
         drawn = np.round(drawn)
     inner = proposal.draw(12, pilot.stream).points
-    trials = [drawn]
+    probes = [drawn]
     for side, edges, limits in ((-1, proposal.low, target.low), (1, proposal.high, target.high)):
         for axis in np.flatnonzero(side * edges < side * limits)[:16]:
-            x, reach = inner.copy(), np.ptp(inner[axis]) + abs(edges[axis]) * 1e-6
-            steps = np.arange(1, 13) if proposal.discrete else reach * np.geomspace(1e-8, 3, 12)
+            x, width = inner.copy(), np.ptp(inner[axis]) + abs(edges[axis]) * 1e-6
+            steps = np.arange(1, 13) if proposal.discrete else width * np.geomspace(1e-8, 3, 12)
             x[axis] = edges[axis] + side * steps
-            trials.append(x)
-    x = np.concatenate(trials, axis=1)
-    return x[
-        :, ((x > target.low[:, None]) & (x < target.high[:, None])).all(axis=0) | target.discrete
-    ]
+            probes.append(x)
+    x = np.concatenate(probes, axis=1)
+    inside = ((x > target.low[:, None]) & (x < target.high[:, None])).all(axis=0)
+    return x[:, inside | target.discrete]
 
 
-def off_the_edges(proposal: Target, x: Floats) -> Floats:
-    """Draws that rounded onto an edge, moved just inside: at a pole they would get no weight."""
+def clip_inside(proposal: Target, x: Floats) -> Floats:
+    """Draws that rounded onto the boundary, moved inside: at a singularity their weight is 0."""
     ends = np.array([proposal.low, proposal.high])
     if np.any(getattr(proposal, "discrete_axes", proposal.discrete)) or np.isinf(ends).all():
         return x
@@ -133,7 +135,7 @@ def log_ratio(target: Target, proposal: Target, x: Floats) -> Floats:
 
 
 def fitted(pilot: Pilot) -> Any:
-    """A Student-t distribution with the place and size of what a pilot sample finds to matter."""
+    """A Student-t distribution with the weighted mean and variances of a pilot sample."""
     from scipy.stats import multivariate_t
 
     target = pilot.target

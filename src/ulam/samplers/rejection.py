@@ -38,28 +38,28 @@ class Rejection(Sampler):
         if target.needs_mass:
             # The acceptance rate is part of an integral, so rejected points stay, with weight 0.
             for m in target.batch_sizes(n):
-                x, _, accepted = self._trial(envelope, target, m, stream)
+                x, _, accepted = self._propose(envelope, target, m, stream)
                 signs = proposals.orientation(target, x)
                 weights = accepted * (1.0 if signs is None else signs)
                 yield Batch(x, weights, log_weights=envelope.log_mass, counts=_counts(accepted))
             return
-        fruitless = 0
+        rejected = 0
         while n:
-            m = min(block_size(target.dim), max(4 * n, 1024, fruitless))
-            x, _, accepted = self._trial(envelope, target, m, stream)
-            fruitless = 0 if accepted.any() else fruitless + m
-            envelope.check_patience(fruitless)
+            m = min(block_size(target.dim), max(4 * n, 1024, rejected))
+            x, _, accepted = self._propose(envelope, target, m, stream)
+            rejected = 0 if accepted.any() else rejected + m
+            envelope.check_progress(rejected)
             kept = x[:, accepted][:, :n]
             n -= kept.shape[1]
             yield Batch(kept, counts=_counts(accepted))
 
     @staticmethod
-    def _trial(
+    def _propose(
         envelope: Envelope, target: Target, m: int, stream: Stream
     ) -> tuple[Floats, Floats, Mask]:
         """Proposed points, their heights as a share of the envelope, and which are accepted."""
         x, heights = envelope.propose(m, stream)
-        return x, heights, np.log(heights) < envelope.log_share(target, x)
+        return x, heights, np.log(heights) < envelope.log_acceptance(target, x)
 
     def refusal(self, target: Target) -> str | None:
         if self._source is not None:

@@ -108,7 +108,7 @@ class SplitDiagnostics:
     """
 
     def __init__(self, centre: Floats, spread: Floats, chains: int, steps: int) -> None:
-        self._centre, self._gain, self._half = centre, 1 / spread, steps // 2
+        self._centre, self._inverse_spread, self._half = centre, 1 / spread, steps // 2
         self._signed = self._folded = ChainSums.empty(len(centre), chains, 2 * self._half)
         self._squares = np.zeros(len(centre))
 
@@ -116,7 +116,7 @@ class SplitDiagnostics:
         """Take the next steps, shape `(steps, variables, chains)`. An odd last one is left out."""
         seen, units = self._signed.seen, np.zeros(len(self._squares))
         z = block[: 2 * self._half - seen] - self._centre
-        z *= self._gain
+        z *= self._inverse_spread
         np.clip(z, -_CLIP, _CLIP, out=z)
         for half in np.split(z, [max(self._half - seen, 0)]):
             self._squares += np.einsum("svc,svc->v", half, half)

@@ -47,8 +47,8 @@ class Linearised:
             sizes = np.where(varies, sizes, np.inf)
             inverse = np.linalg.pinv(among / sizes / sizes[:, None], 1e-12, hermitian=True)
             coefficients = (against / sizes) @ inverse / sizes
-            surplus = np.where(varies, mean[controls] - rescale(known, -exponent[controls]), 0)
-            value, slopes = value - coefficients @ surplus, slopes + coefficients @ basis
+            residuals = np.where(varies, mean[controls] - rescale(known, -exponent[controls]), 0)
+            value, slopes = value - coefficients @ residuals, slopes + coefficients @ basis
         return cls(value, exponent[:outputs], slopes, mass, moments)
 
     def deviations(self, means: Floats) -> Floats:

@@ -1,7 +1,6 @@
 """Confidence intervals that stay honest where the central limit theorem is slow."""
 
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from ulam._util.errors import UlamValueError
 from ulam._util.json_codec import storable
 from ulam._util.typing import Floats
+from ulam._util.validation import confidence_level
 
 
 @storable("ErrorShape")
@@ -41,8 +41,7 @@ class ErrorShape:
 
     def reach(self, level: float = 0.95, method: str = "student") -> tuple[Floats, Floats]:
         """How far the interval extends below and above each real component."""
-        if isinstance(level, bool) or not isinstance(level, Real) or not 0 < float(level) < 1:
-            raise UlamValueError(f"level must lie between 0 and 1, such as 0.95, not {level!r}")
+        confidence_level(level)
         if method == "chebyshev":
             below = above = np.asarray(1 / np.sqrt(1 - level))
         elif method == "student":

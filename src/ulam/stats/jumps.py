@@ -9,7 +9,7 @@ import numpy as np
 from ulam._util.typing import Floats
 
 # A smooth function's slope does not change by this factor from one point to the next.
-_STANDS_OUT = 10
+_JUMP_RATIO = 10
 
 
 def jump_size(x: Floats, values: Floats, weighted: Floats) -> Floats:
@@ -29,7 +29,7 @@ def jump_size(x: Floats, values: Floats, weighted: Floats) -> Floats:
         around = np.maximum(
             np.maximum(slopes[:, :-4], slopes[:, 1:-3]), np.maximum(slopes[:, 3:-1], slopes[:, 4:])
         )
-        is_jump = slopes[:, 2:-2] > _STANDS_OUT * around
+        is_jump = slopes[:, 2:-2] > _JUMP_RATIO * around
     sizes = np.diff(weighted[:, order], axis=1)[:, 2:-2] * is_jump
     scale = np.abs(sizes).max(axis=1, keepdims=True)
     return np.asarray(scale[:, 0] * np.linalg.norm(sizes / np.where(scale > 0, scale, 1), axis=1))

@@ -25,7 +25,7 @@ _MODEST = 12
 
 @dataclass(frozen=True)
 class TailDiagnostics:
-    """Per row: the tail index (NaN where no fit was called for), and which faults show."""
+    """Per row: the tail index (NaN where no fit was called for), and which warnings apply."""
 
     tail_index: Floats
     heavy_tail: Mask
@@ -59,8 +59,9 @@ class TailDiagnostics:
             ):
                 # A peak that is bounded looks heavy from below and flattens at its very top.
                 highest = top[-max(2 * FEWEST, len(top) // 8) :]
-                doubt = 3 * (1 + _HEAVY) / math.sqrt(len(highest))
-                heavy[row] = not pareto_shape(highest) < 0.5 - doubt
+                # The fitted shape has the standard error (1 + shape) / √count; three are allowed.
+                margin = 3 * (1 + _HEAVY) / math.sqrt(len(highest))
+                heavy[row] = not pareto_shape(highest) < 0.5 - margin
         # Equal hits are a plain count, whose interval holds down to a handful.
         counted = variance_ess > 0.9 * ess
         few = (

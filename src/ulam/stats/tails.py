@@ -31,21 +31,21 @@ def extremes(values: Floats, keep: int, known: Floats | None = None) -> Floats:
     if rows > 4 or m < 8 * keep + 256:
         top = largest(np.concatenate([values, -values]), keep)
         return top if known is None else largest(np.concatenate([known, top], axis=1), keep)
-    # Finding the few values above a bar is much cheaper than a partition of all.
+    # Finding the few values above a threshold is much cheaper than a partition of all.
     if known is not None and known.shape[1] == keep:
-        bars = known.min(axis=1)
+        cutoffs = known.min(axis=1)
     else:
         sample = np.sort(values[:, ::17], axis=1)
-        bars = np.concatenate([sample[:, -(keep // 13) - 8], -sample[:, keep // 13 + 7]])
+        cutoffs = np.concatenate([sample[:, -(keep // 13) - 8], -sample[:, keep // 13 + 7]])
     merged = np.empty((2 * rows, keep))
-    for side, bar in enumerate(bars):
+    for side, cutoff in enumerate(cutoffs):
         row = values[side % rows]
-        top = row.compress(row > bar) if side < rows else -row.compress(row < -bar)
+        top = row.compress(row > cutoff) if side < rows else -row.compress(row < -cutoff)
         if known is not None:
             top = np.concatenate([known[side], top])
-        if np.count_nonzero(top >= bar) < keep:
+        if np.count_nonzero(top >= cutoff) < keep:
             signed = row if side < rows else -row
-            top = np.concatenate([top, largest(signed[signed <= bar][None], keep)[0]])
+            top = np.concatenate([top, largest(signed[signed <= cutoff][None], keep)[0]])
         merged[side] = largest(top[None], keep)[0]
     return merged
 

@@ -12,15 +12,15 @@ def integral(betas: Floats, means: Floats, variances: Floats) -> Floats:
     which is flat when integrated over log beta, so that is the variable used.
     """
     betas = betas[:, None]
-    heights = betas * (means - means[-1])
-    slopes = heights + betas**2 * variances
+    integrand = betas * (means - means[-1])
+    slopes = integrand + betas**2 * variances
     gaps = np.diff(np.log(betas), axis=0)
-    areas = gaps / 2 * (heights[1:] + heights[:-1]) - gaps**2 / 12 * np.diff(slopes, axis=0)
+    areas = gaps / 2 * (integrand[1:] + integrand[:-1]) - gaps**2 / 12 * np.diff(slopes, axis=0)
     return np.asarray(areas.sum(axis=0) + means[-1] * (betas[-1] - betas[0]))
 
 
 def discretisation_error(betas: Floats, means: Floats, variances: Floats) -> float:
-    """Of `integral`'s first column, from what leaving out every other rung does to it.
+    """Of `integral`'s first column, from what leaving out every other beta does to it.
 
     Doubling the gaps multiplies the error by 16 once they are small; 5 allows for large ones.
     """

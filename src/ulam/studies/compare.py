@@ -27,7 +27,7 @@ from ulam.studies.grid import Case, cases_of, labelled, listed, seed_for
 from ulam.targets import as_target
 
 # A cell that is over this soon runs again if its time went partly into imports.
-_WORTH_RETIMING = 10.0
+_RETIME_BELOW_SECONDS = 10.0
 
 
 def compare(
@@ -117,25 +117,23 @@ def compare(
         order = sorted(range(len(cells)), key=lambda index: -cells[index].n)
         jobs = [(grid[index][0], cells[index]) for index in order]
         inner_checkpoints = run.inner_checkpoints()
-        work = _Work(
+        work = _CellRunner(
             jobs, methods, generators, bounds, replace(options, progress=None), inner_checkpoints
         )
-        outcomes: list[dict[str, Any]] = run.reduce(
-            work, len(jobs), [], _append, so_far=work.latest
-        )
-        if all("failure" in outcome for outcome in outcomes):
+        records: list[dict[str, Any]] = run.reduce(work, len(jobs), [], _append, so_far=work.latest)
+        if all("failure" in record for record in records):
             work.estimate(len(jobs) - 1)  # Raises the error itself, with its traceback.
     if inner_checkpoints is not None:
         inner_checkpoints.clear(len(jobs))
-    for index, outcome in zip(order, outcomes, strict=True):
-        cells[index] = _completed(cells[index], outcome)
+    for index, record in zip(order, records, strict=True):
+        cells[index] = _completed(cells[index], record)
     study = Study(tuple(cells), run.streams.seed)
     issue_warnings(study.warnings)
     return study
 
 
 @dataclass(frozen=True)
-class _Work:
+class _CellRunner:
     jobs: list[tuple[Case, Cell]]
     samplers: dict[str, Any]
     rngs: dict[str, Any]
@@ -158,8 +156,8 @@ class _Work:
         modules, began = len(sys.modules), time.perf_counter()
         result = self.estimate(index, inner)
         seconds = time.perf_counter() - began + (inner.earlier_seconds if inner else 0)
-        is_tainted = len(sys.modules) != modules and seconds < _WORTH_RETIMING
-        if not (again and is_tainted) or (inner and inner.earlier_seconds):
+        did_import = len(sys.modules) != modules and seconds < _RETIME_BELOW_SECONDS
+        if not (again and did_import) or (inner and inner.earlier_seconds):
             return result, seconds
         if inner:
             inner.forget()
@@ -179,20 +177,20 @@ class _Work:
         )
         return evaluate(case.f, self.bounds, options)
 
-    def latest(self, outcomes: list[dict[str, Any]]) -> str:
-        cell = _completed(self.jobs[len(outcomes) - 1][1], outcomes[-1])
+    def latest(self, records: list[dict[str, Any]]) -> str:
+        cell = _completed(self.jobs[len(records) - 1][1], records[-1])
         return f"{'failed' if cell.result is None else cell.result._headline()} by {cell}"
 
 
-def _append(outcomes: list[dict[str, Any]], index: int, outcome: Any) -> list[dict[str, Any]]:
-    outcomes.append(outcome)
-    return outcomes
+def _append(records: list[dict[str, Any]], index: int, record: Any) -> list[dict[str, Any]]:
+    records.append(record)
+    return records
 
 
-def _completed(cell: Cell, outcome: dict[str, Any]) -> Cell:
-    if "result" in outcome:
-        outcome = outcome | {"result": estimate_from_dict(outcome["result"])}
-    return replace(cell, **outcome)
+def _completed(cell: Cell, record: dict[str, Any]) -> Cell:
+    if "result" in record:
+        record = record | {"result": estimate_from_dict(record["result"])}
+    return replace(cell, **record)
 
 
 def _problem(case: Case, bounds: Any, options: Options) -> Problem | None:

@@ -50,11 +50,11 @@ def labelled(kind: str, given: Any) -> dict[str, Any]:
         made = registry.resolve(kind, spec)
         if name is None:
             name = spec.strip() if isinstance(spec, str) else describe(spec)
-        label = wish = str(name)
+        label = base = str(name)
         number = 1
         while label in objects:
             number += 1
-            label = f"{wish} #{number}"
+            label = f"{base} #{number}"
         objects[label] = made
     return objects
 

@@ -17,14 +17,15 @@ from ulam.registry.streams import resolve_streams
 from ulam.results.estimate import Estimate
 from ulam.samplers.importance import Importance
 
+# Parameters on the grid that brackets the minimum.
 _GRID = 9
-# Above the logarithm of any float.
-_HOPELESS = 2000.0
+# The score of a proposal that fails or is flagged: above the logarithm of any float.
+_PENALTY = 2000.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Tuning:
-    """The outcome of `tune_proposal`.
+    """The result of `tune_proposal`.
 
     Attributes:
         parameter: the one with the least variance.
@@ -86,9 +87,9 @@ def tune_proposal(
             sampler = Importance(proposal(parameter))
             try:
                 runs[parameter] = evaluate(f, target, replace(options, sampler=sampler))
-            except UlamValueError as error:  # A hopeless proposal must not end the search.
+            except UlamValueError as error:  # An unusable proposal must not end the search.
                 failures.append(error)
-                return _HOPELESS
+                return _PENALTY
         run = runs[parameter]
         return math.log(math.hypot(*np.ravel(run.stderr)) + 5e-324) + math.log(run.n) / 2
 
@@ -97,7 +98,7 @@ def tune_proposal(
         if parameter not in runs or runs[parameter].reliable:
             return found
         # A variance that is flagged may be small only because the large values were missed.
-        return _HOPELESS - math.log1p(np.min(runs[parameter].diagnostics["ess"]))
+        return _PENALTY - math.log1p(np.min(runs[parameter].diagnostics["ess"]))
 
     grid = np.linspace(low, high, _GRID).tolist()
     at = grid.index(min(grid, key=rank))

@@ -15,8 +15,8 @@ from ulam.testing import check_integrand, check_rng, check_sampler
 _KINDS = ("sampler", "rng", "integrand")
 
 
-def add_command(commands: "argparse._SubParsersAction[argparse.ArgumentParser]") -> None:
-    parser = commands.add_parser(
+def add_command(add_parser: options.AddParser) -> None:
+    parser = add_parser(
         "check",
         help="test a plugin against its contract",
         description="Run the conformance kit. The exit status is 1 if a check fails.",
