@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 
+from ulam._util.blas import one_blas_thread
 from ulam._util.errors import ResultWarning, issue_warnings
-from ulam.execution.blas import one_blas_thread
 from ulam.execution.nesting import this_thread
 from ulam.execution.options import Options
 from ulam.execution.ordered_reduce import OrderedReduce

@@ -1,6 +1,8 @@
 """An integrand on a target, as rows of numbers whose means give the answer."""
 
 import math
+from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +14,7 @@ from ulam._util.validation import show_point
 from ulam.execution.options import Function, Options
 from ulam.integration.output import Output
 from ulam.integration.overflow import FAR, without_overflow
+from ulam.integration.piles import PileBias
 from ulam.stats.delta_method import Linearised
 from ulam.stats.moments import Moments, rescale
 from ulam.targets import Box, Density, Target
@@ -47,6 +50,7 @@ class Problem:
         centre: taken from each row's values before a ratio weights them, so that a large offset
             does not cancel in the variance.
         known: the controls' known values.
+        piles: what the answer may lose where floats cannot resolve the target.
     """
 
     def __init__(self, f: Function, target: Target, options: Options) -> None:
@@ -75,6 +79,7 @@ class Problem:
         self.linked = len(self.known) + self.ratio
         self.rows = self.outputs + self.linked
         self.centre = np.zeros(self.outputs + len(self.known))
+        self.piles = list(self._pile_biases())
         if log and self.function.is_complex:
             raise UlamValueError("with log=True the integrand must be real; it returned complex")
         if self.ratio and not log and self.probes.size:
@@ -122,7 +127,7 @@ class Problem:
         with np.errstate(all="ignore"):
             return {
                 "target": [repr(target), target.needs_mass, target.low, target.high, x],
-                "density": target.logpdf(x) if x.size else None,
+                "density": target.logpdf(x) if x.size and target.has_density else None,
                 "where": inside.shape[1],
                 "function": [self._values(at) for at in (self.probes, inside) if at.size],
                 "args": digest(self.function.args),
@@ -252,6 +257,13 @@ class Problem:
     def _values(self, x: Floats) -> Floats:
         parts = [_real_rows(function(x)) for function in (self.function, *self.controls)]
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    def _pile_biases(self) -> Iterator[PileBias]:
+        for pile in self.target.piles():
+            # A function may refuse points this extreme, which the run need never draw.
+            with suppress(Exception):
+                values = self._masked_values(pile.points, self._live(pile.points, None, None))
+                yield PileBias.of(pile, values[: self.outputs], self.log)
 
     def _probe(self) -> Floats:
         """Try the functions on a few points where they are defined, and return those."""

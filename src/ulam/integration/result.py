@@ -9,7 +9,7 @@ import numpy as np
 from ulam._util.errors import ResultWarning, UlamValueError, once_each
 from ulam._util.typing import Floats
 from ulam.core.sampler import Sampler
-from ulam.integration import consistency, contract, overflow, standard_error
+from ulam.integration import consistency, contract, overflow, piles, standard_error
 from ulam.integration.accumulator import ReplicateAccumulator
 from ulam.integration.builder import build_estimate
 from ulam.integration.problem import LN2, Problem
@@ -65,6 +65,7 @@ def integral_estimate(
         *consistency.replicate_warnings(problem, seen, error.variance),
         *consistency.control_warnings(problem, seen),
         *overflow.warnings(seen.overflowed),
+        *_pile_warnings(problem, linear, error.variance),
         *period_warnings(streams.rng, stream_count, seen.drawn),
         *problem.warnings(),
     ]
@@ -99,6 +100,13 @@ def _means(
             "logarithm of the integrand and pass log=True"
         )
     return np.asarray(values)
+
+
+def _pile_warnings(problem: Problem, linear: Linearised, found: Variance) -> list[ResultWarning]:
+    if not problem.piles:
+        return []
+    stderr, size = rescale(np.array([np.sqrt(found.variance), linear.value]), linear.exponent)
+    return piles.warnings(problem.piles, stderr, np.abs(size))
 
 
 def _no_hits(problem: Problem, linear: Linearised, above: Floats) -> list[ResultWarning]:

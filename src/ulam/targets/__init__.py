@@ -7,13 +7,10 @@ from ulam._util.errors import UlamTypeError
 from ulam.targets.base import Target
 from ulam.targets.box import Box
 from ulam.targets.density import Density
-from ulam.targets.distributions import Independent, from_distribution, is_univariate
+from ulam.targets.distributions import from_distribution, is_distribution, is_univariate
+from ulam.targets.independent import Independent
 
 __all__ = ["Box", "Density", "Target", "as_target", "is_distribution"]
-
-
-def is_distribution(candidate: Any) -> bool:
-    return is_univariate(candidate) or hasattr(candidate, "rvs")
 
 
 def as_target(spec: Any, *, integral: bool | None = False) -> Target:

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,19 @@ from ulam._util.floats import BELOW_ONE, SMALLEST
 from ulam._util.typing import Floats, Mask
 from ulam.random.stream import Stream
 from ulam.targets.batch import Batch
+
+
+class Pile(NamedTuple):
+    """Mass that lies beyond the last float inside a support, and is drawn at that float.
+
+    Attributes:
+        points: that float, and one 16 times as far from the end; for a target, shape `(dim, 2)`.
+        steps: how many such factors of 16 the mass lies beyond it, on average.
+    """
+
+    mass: float
+    points: Floats
+    steps: float
 
 
 class Target(ABC):
@@ -58,6 +72,11 @@ class Target(ABC):
             yield min(size, n - start)
 
     @property
+    def has_density(self) -> bool:
+        """`logpdf` works."""
+        return True
+
+    @property
     def unbounded(self) -> Mask:
         """The axes that run to infinity."""
         return np.asarray(np.isinf(self.low) | np.isinf(self.high))
@@ -76,8 +95,12 @@ class Target(ABC):
         return self.from_unit(np.clip(ndtr(z), SMALLEST, BELOW_ONE)).points
 
     def unreachable_mass(self) -> float:
-        """The share of the mass that `from_unit` cannot get to."""
+        """The share of the mass that `from_unit` cannot get to, or may put in the wrong place."""
         return 0.0
+
+    def piles(self) -> list[Pile]:
+        """The mass that floats cannot tell apart, where there is enough of it to matter."""
+        return []
 
     def warnings(self) -> list[ResultWarning]:
         """Warnings about the user's functions inside this target."""

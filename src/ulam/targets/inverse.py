@@ -8,10 +8,8 @@ from typing import Any
 import numpy as np
 
 from ulam._util.errors import UnsupportedError
-from ulam._util.typing import Floats, Mask
+from ulam._util.typing import Floats
 
-# Where a distribution's own ppf takes over from the table.
-_TAIL = 1e-4
 _MOST_CALLS = 100_000
 REMEDY = "use a SciPy distribution in its place, or ulam.Inversion with your own inverse CDF"
 
@@ -63,20 +61,5 @@ class NumericalInverse:
         except UNURANError as error:
             raise InversionFailedError(f"numerical inversion failed ({error}); {REMEDY}") from None
 
-    @classmethod
-    def of_distribution(cls, distribution: Any, ppf: Callable[[Any], Any]) -> "NumericalInverse":
-        """A table between the tails of a distribution, checked against its CDF."""
-        low, center, high = ppf(np.array([_TAIL, 0.5, 1 - _TAIL]))
-        inverse = cls(distribution.logpdf, (low, high), center, 1e-12)
-        u = np.linspace(0.001, 0.999, 41)
-        if not np.abs(distribution.cdf(inverse.partial_quantile(u)[0]) - u).max() < 1e-8:
-            raise InversionFailedError("the table disagrees with the distribution's CDF")
-        return inverse
-
     def quantile(self, u: Floats) -> Floats:
         return np.asarray(self._table.ppf(u))
-
-    def partial_quantile(self, u: Floats) -> tuple[Floats, Mask]:
-        """For a table `of_distribution`: the quantiles, and which of them it covers."""
-        inner = (u - _TAIL) / (1 - 2 * _TAIL)
-        return self.quantile(np.clip(inner, 0, 1)), (inner > 0) & (inner < 1)

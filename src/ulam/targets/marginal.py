@@ -1,144 +1,144 @@
-"""One univariate SciPy distribution, classic or of the newer kind, behind one face."""
+"""One coordinate's distribution: its quantiles and its log-density."""
 
 import copy
+import math
 from typing import Any
 
 import numpy as np
 
-from ulam._util.component import describe
-from ulam._util.errors import UlamValueError
-from ulam._util.floats import ABOVE_ZERO, BELOW_ONE, SMALLEST
+from ulam._util.errors import ResultWarning, UnsupportedError
+from ulam._util.floats import EPSILON, SMALLEST
 from ulam._util.typing import Floats
-from ulam.targets.inverse import InversionFailedError, NumericalInverse
+from ulam.targets.base import Pile
+from ulam.targets.quantiles.checked import CheckedQuantiles
+from ulam.targets.quantiles.discrete import DiscreteQuantiles
+from ulam.targets.quantiles.table import QuantileTable
+from ulam.targets.quantiles.univariate import Univariate, probing
 
-# Families whose ppf is an iteration in compiled code, at about half a microsecond a point.
-_ITERATED = frozenset(
-    [
-        "beta",
-        "betaprime",
-        "chi",
-        "chi2",
-        "erlang",
-        "f",
-        "gamma",
-        "invgamma",
-        "maxwell",
-        "nakagami",
-        "ncf",
-        "nct",
-        "ncx2",
-        "skewnorm",
-    ]
-)
-# Points from which a table repays its set-up, for those and for a root search in Python.
-_WORTH_A_TABLE = 1 << 22
-_WORTH_A_TABLE_WHEN_SEARCHED = 1 << 9
+# A table takes about 2,000 quantiles to build.
+WORTH_A_TABLE = 1 << 13
+# The tails beyond these scores, 1e-15 and 3e-6, are too little to show in any run and a short one.
+_NEGLIGIBLE_SCORE, _SHORT_RUN_SCORE = 8.0, 4.5
+# Points stay within this, which leaves room to add and average them.
+_FARTHEST = 1e300
 
 
 class Marginal:
-    """The quantile function and log-density of one variable."""
+    """A univariate distribution, checked against itself. Its points lie inside its support."""
 
     def __init__(self, distribution: Any) -> None:
         self.distribution = distribution
-        self._family = getattr(distribution, "dist", distribution)
-        self._ppf = getattr(distribution, "ppf", None) or distribution.icdf
-        try:
-            low, high = distribution.support()
-        except TypeError:
-            raise UlamValueError(
-                f"the distribution {getattr(distribution, 'name', '')} has no parameters yet; "
-                "call it with them, as in scipy.stats.gamma(2)"
-            ) from None
-        if np.ndim(low) or np.ndim(high):
-            raise UlamValueError(
-                f"{describe(distribution)} has array parameters; give a list with one "
-                "distribution for each coordinate"
-            )
-        if not low <= high:
-            raise UlamValueError(
-                f"{describe(distribution)} has parameters that SciPy does not allow; check them"
-            )
-        self.low, self.high = float(low), float(high)
-        kinds = {kind.__name__ for kind in type(self._family).__mro__}
-        self.discrete = not kinds.isdisjoint({"rv_discrete", "DiscreteDistribution"})
-        self._name = getattr(self._family, "name", None)
-        # Users' own distributions may bear any name.
-        if not type(self._family).__module__.startswith("scipy."):
-            self._name = None
+        self._standard = standard = Univariate(distribution)
+        self.discrete, self._name = standard.discrete, standard.name
+        self._loc, self._scale = standard.loc, standard.scale
+        self.low, self.high = (
+            self._loc + self._scale * end for end in (standard.low, standard.high)
+        )
+        self.has_density = standard.has("pdf") or standard.has("cdf")
         self.is_normal = self._name == "norm"
-        self.affine: tuple[float, float] | None = None
-        if self._name in ("norm", "expon", "uniform"):
-            kwds = dict(zip(("loc", "scale"), getattr(distribution, "args", ()), strict=False))
-            kwds |= getattr(distribution, "kwds", {})
-            self.affine = float(kwds.get("loc", 0)), float(kwds.get("scale", 1))
-        self._table: NumericalInverse | None = None
-        self._steps: tuple[Floats, Floats] | None = None
+        self._inside = _inside(self.low, self.high)
+        self._table: QuantileTable | None = None
+        self._quantiles: CheckedQuantiles | DiscreteQuantiles | None = None
+        if self.discrete:
+            self._quantiles = DiscreteQuantiles(standard)
+        elif self._name not in ("norm", "lognorm", "expon", "uniform"):
+            self._quantiles = CheckedQuantiles(standard)
+
+    @property
+    def resolution(self) -> float:
+        """The probability that the quantiles may misplace."""
+        return sum(each.resolution for each in (self._quantiles, self._table) if each is not None)
+
+    def warnings(self) -> list[ResultWarning]:
+        return [] if self._quantiles is None else self._quantiles.warnings
 
     def quantile(self, u: Floats) -> Floats:
-        if self.affine is not None:
-            return self._closed_form(u, *self.affine)
-        if self._table is not None:
-            x, covered = self._table.partial_quantile(u)
-        elif self._steps is not None:
-            values, cumulative = self._steps
-            x = values[np.minimum(np.searchsorted(cumulative, u), len(values) - 1)]
-            covered = (u > cumulative[0]) & (u <= cumulative[-1])
-        else:
-            return np.asarray(self._ppf(u), dtype=float)
-        if not covered.all():
-            x[~covered] = self._ppf(u[~covered])
-        return x
-
-    def from_scores(self, z: Floats) -> Floats:
-        from scipy.special import ndtr
-
-        distribution = self.distribution
-        if self.is_normal and self.affine is not None:
-            return np.asarray(self.affine[0] + self.affine[1] * z)
-        isf = getattr(distribution, "isf", None) or distribution.iccdf
-        tail, far = np.maximum(ndtr(-np.abs(z)), SMALLEST), z > 3
-        x = np.empty_like(z)
-        with np.errstate(all="ignore"):
-            x[~far] = self.quantile(np.where(z > 0, 1 - tail, tail)[~far])
-            if far.any():
-                x[far] = isf(tail[far])
-            lost = ~np.isfinite(x)
-            if lost.any():
-                x[lost] = self.quantile(np.clip(ndtr(z[lost]), ABOVE_ZERO, BELOW_ONE))
-        return x
-
-    def logpdf(self, x: Floats) -> Floats:
-        with np.errstate(divide="ignore"):
-            method = self.distribution.logpmf if self.discrete else self.distribution.logpdf
-            return np.asarray(method(x))
-
-    def prepared(self, n: int) -> "Marginal":
-        """With a table for the body of a slow ppf. The tails stay with the ppf itself.
-
-        The choice rests on the family and on `n`, never on a clock: one seed gives one result.
-        """
-        ready = copy.copy(self)
-        if self.discrete and n >= 1 << 12 and not hasattr(self._family, "xk"):
-            first, last = self._ppf(np.array([1e-6, 1 - 1e-6]))
-            if last - first < min(n, 1 << 16):
-                values = np.arange(first - 1, last + 1)
-                ready._steps = values, self.distribution.cdf(values)
-        elif not self.discrete and n >= self._worth_a_table():
-            try:
-                ready._table = NumericalInverse.of_distribution(self.distribution, self._ppf)
-            except InversionFailedError:
-                return self
-        return ready
-
-    def _worth_a_table(self) -> float:
-        owner = getattr(getattr(type(self._family), "_ppf", None), "__qualname__", "")
-        if owner.startswith(("rv_generic", "rv_continuous")):
-            return _WORTH_A_TABLE_WHEN_SEARCHED
-        return _WORTH_A_TABLE if self._name in _ITERATED else np.inf
-
-    def _closed_form(self, u: Floats, loc: float, scale: float) -> Floats:
-        """The commonest families skip SciPy's argument checks, which cost more than the ppf."""
         from scipy.special import ndtri
 
-        x = ndtri(u) if self._name == "norm" else -np.log1p(-u) if self._name == "expon" else u
-        return np.asarray(x if (loc, scale) == (0, 1) else loc + scale * x)
+        if isinstance(self._quantiles, DiscreteQuantiles):
+            return self._placed(self._quantiles.from_unit(u))
+        if self._name in ("expon", "uniform"):
+            return self._placed(-np.log1p(-u) if self._name == "expon" else u)
+        return self.from_scores(ndtri(u))
+
+    def from_scores(self, z: Floats) -> Floats:
+        if self.is_normal:
+            return self._placed(z)
+        with np.errstate(over="ignore", under="ignore"):
+            x = self._standard_points(z.ravel()).reshape(z.shape)
+            if self.discrete:
+                return self._placed(x)
+            return np.asarray(np.clip(self._placed(x), *self._inside))
+
+    def logpdf(self, x: Floats) -> Floats:
+        standard = self._standard
+        if not self.has_density:
+            raise UnsupportedError(f"{standard} has no density")
+        with np.errstate(all="ignore"):
+            y = (x - self._loc) / self._scale
+            if self.is_normal:
+                return np.asarray(-y * y / 2 - math.log(self._scale * math.sqrt(2 * math.pi)))
+            if self.discrete and self._loc:
+                y = self._unrounded(y)
+            logs = standard.logpdf(y) - math.log(self._scale)
+        return np.where((x < self.low) | (x > self.high), -np.inf, logs)
+
+    def prepared(self, n: int) -> "Marginal":
+        """With a table, if `n` points repay one. No clock has a say: one seed gives one result."""
+        if not isinstance(self._quantiles, CheckedQuantiles) or self._table or n < WORTH_A_TABLE:
+            return self
+        ready = copy.copy(self)
+        ready._table = QuantileTable(self._quantiles, self._standard.low, self._standard.high)
+        return ready
+
+    def piles(self) -> list[Pile]:
+        """As for a target."""
+        if self.discrete or self._name in ("norm", "expon", "uniform"):
+            return []
+        from scipy.special import ndtr
+
+        # A run too short for a table cannot show a small pile.
+        reach = _NEGLIGIBLE_SCORE if self._table or self._quantiles is None else _SHORT_RUN_SCORE
+        z, piles = np.linspace(-reach, reach, 513), []
+        with probing():
+            if not np.isin(self.from_scores(z[[0, -1]]), self._inside).any():
+                return []
+            x = self.from_scores(z)
+            for side, end, last in zip((1, -1), (self.low, self.high), self._inside, strict=True):
+                if count := int((x == last).sum()):
+                    # This near to its end a tail is a power, which two points give.
+                    at = np.minimum([count, count + 2], len(z) - 1)
+                    mass, further = ndtr(z[at])
+                    origin = 0 if math.isinf(end) else end
+                    factors = np.ptp(np.log(np.abs(x[::side][at] - origin))) / math.log(16)
+                    steps = np.fmax(factors / np.log(further / mass), 0.5)
+                    inner = last / 16 if math.isinf(end) else end + 16 * (last - end)
+                    piles.append(Pile(float(mass), np.array([last, inner]), float(steps)))
+        return piles
+
+    def _standard_points(self, z: Floats) -> Floats:
+        from scipy.special import log_ndtr, ndtr
+
+        if self._quantiles is not None:
+            return (self._table or self._quantiles)(z)
+        if self._name == "lognorm":
+            return np.asarray(np.exp(self._standard.shapes[0] * z))
+        return np.asarray(-log_ndtr(-z) if self._name == "expon" else ndtr(z))
+
+    def _placed(self, x: Floats) -> Floats:
+        return x if (self._loc, self._scale) == (0, 1) else self._loc + self._scale * x
+
+    def _unrounded(self, y: Floats) -> Floats:
+        """Values of the unshifted distribution, which adding and taking away `loc` has rounded."""
+        nearest, values = np.round(y), getattr(self._standard.family, "xk", None)
+        if values is not None:
+            nearest = values[np.searchsorted((values[1:] + values[:-1]) / 2, y)]
+        is_close = np.abs(y - nearest) <= 4 * EPSILON * (np.abs(y) + abs(self._loc))
+        return np.where(is_close, nearest, y)
+
+
+def _inside(low: float, high: float) -> tuple[float, float]:
+    """The first and last floats strictly between the ends, short of those that lack digits."""
+    first = max(math.nextafter(low, high), low + SMALLEST, -_FARTHEST)
+    last = min(math.nextafter(high, low), high - SMALLEST, _FARTHEST)
+    return (first, last) if first <= last else (low, high)

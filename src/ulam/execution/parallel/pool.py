@@ -6,8 +6,8 @@ from collections.abc import Callable, Generator, Iterator
 from numbers import Integral
 from typing import Any
 
+from ulam._util.blas import one_blas_thread
 from ulam._util.errors import UlamTypeError, UlamValueError
-from ulam.execution.blas import one_blas_thread
 from ulam.execution.nesting import this_thread
 from ulam.execution.parallel.dask_adapter import is_dask_worker
 from ulam.execution.parallel.executor import Executor

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from ulam.execution.blas import one_blas_thread
+from ulam._util.blas import one_blas_thread
 from ulam.execution.nesting import this_thread
 from ulam.execution.parallel.pickling import PackedError, PicklingError, pack_results, unpack
 
