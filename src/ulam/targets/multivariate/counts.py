@@ -101,7 +101,7 @@ class Multinomial(Counts):
         # An upper tail is the lower tail of the other categories, where SciPy is more exact.
         with np.errstate(all="ignore"):
             found = binom.ppf(tail_of(z), left, np.where(z > 0, rest, size) / (size + rest))
-        return np.where(z > 0, left - found, found).astype(left.dtype)
+        return np.asarray(np.where(z > 0, left - found, found), dtype=left.dtype)
 
 
 class Hypergeometric(Counts):

@@ -21,11 +21,11 @@ def score_of(below: Floats, above: Floats) -> Floats:
     """The score that has these probabilities on its two sides; the smaller is the more exact."""
     from scipy.special import ndtri
 
-    return np.where(below < above, 1, -1) * ndtri(np.minimum(below, above))
+    return np.asarray(np.where(below < above, 1, -1) * ndtri(np.minimum(below, above)))
 
 
 def normal_density(z: Floats) -> Floats:
-    return np.exp(-z * z / 2) / math.sqrt(2 * math.pi)
+    return np.asarray(np.exp(-z * z / 2) / math.sqrt(2 * math.pi))
 
 
 def cut_scores(masses: Floats) -> Floats:

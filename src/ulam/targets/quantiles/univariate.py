@@ -63,8 +63,7 @@ class Univariate:
         if self.name in _CRAWLING:
             return function == "pdf"
         if self._is_classic:
-            names = ("ppf",) if function == "ppf" else (function, f"log{function}")
-            names += ("pmf", "logpmf") * (function == "pdf")
+            names = _FORMULAS["pdf"] if function == "pdf" else (function, f"log{function}")
             return self._defines(*names, *(f"_{name}" for name in names))
         if hasattr(self.given, "components"):
             return function != "ppf"
