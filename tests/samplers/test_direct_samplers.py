@@ -1,5 +1,7 @@
 """Inversion, rejection and importance on every kind of target, and their refusals."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import scipy.stats as st
@@ -167,7 +169,7 @@ def test_a_proposal_that_misses_part_of_the_target(target, proposal):
 @pytest.mark.parametrize(
     ("target", "sampler", "cause"),
     [
-        (st.dirichlet([1, 2, 3]), "sobol", "unit cube"),
+        (SimpleNamespace(rvs=st.dirichlet([1, 2, 3]).rvs), "sobol", "unit cube"),
         (st.norm(), "rejection", "no box"),
         (Density(lambda x: -x[0] - x[1], [(0, 1)] * 2), "inversion", "one variable"),
         ([(0, 1)] * 2, Importance(st.norm()), "1 coordinate"),
