@@ -1,5 +1,6 @@
 """The hit-or-miss method."""
 
+import copy
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -59,6 +60,6 @@ class HitOrMiss(Sampler):
         logs = batch.log_magnitudes()
         values, exponents = pilot.evaluate(Batch(batch.points[:, logs >= logs.max() - 10]))
         largest = rescale(np.abs(values).max(axis=1), exponents)
-        ready = HitOrMiss()
+        ready = copy.copy(self)
         ready._guessed = np.where(largest > 0, largest, 1)[:, None]
         return ready

@@ -44,14 +44,17 @@ class Importance(Sampler):
         return None
 
     def adapt(self, pilot: Pilot) -> Sampler:
-        if self._source is None:
-            return Importance(proposals.fitted(pilot))
         ready = copy.copy(self)
+        if self._source is None:
+            Importance.__init__(ready, proposals.fitted(pilot))
+            return ready
         ready._source = self._source.prepared(pilot.n if pilot.tolerance is None else 1 << 16)
         ready._warnings = proposals.support_warning(self._source, pilot)
         return ready
 
     def review(self, counts: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
         source = self._source
-        figures = {"resolution": source.resolution} if isinstance(source, InvertedDensity) else {}
-        return figures, self._warnings
+        diagnostics = (
+            {"resolution": source.resolution} if isinstance(source, InvertedDensity) else {}
+        )
+        return diagnostics, self._warnings

@@ -1,5 +1,6 @@
 """Inverse transform sampling."""
 
+import copy
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
@@ -25,10 +26,11 @@ class Inversion(Sampler):
             for a `Density` of one variable a numerical inverse.
     """
 
+    _inverse: BatchFunction | None = None
+    _inverted: InvertedDensity | None = None
+
     def __init__(self, inverse_cdf: Callable[..., Any] | None = None) -> None:
         self.inverse_cdf = inverse_cdf
-        self._inverse: BatchFunction | None = None
-        self._inverted: InvertedDensity | None = None
 
     def draw(self, target: Target, n: int, stream: Stream) -> Iterator[Batch]:
         for m in target.batch_sizes(n):
@@ -53,7 +55,8 @@ class Inversion(Sampler):
         return needs_unit_map(target)
 
     def adapt(self, pilot: Pilot) -> Sampler:
-        target, ready = pilot.target, Inversion(self.inverse_cdf)
+        target, ready = pilot.target, copy.copy(self)
+        ready._inverse = ready._inverted = None
         if self.inverse_cdf is not None:
             inverse = BatchFunction(self.inverse_cdf, scalar=target.scalar, role="the inverse CDF")
             _require_match(inverse, target)
@@ -64,8 +67,8 @@ class Inversion(Sampler):
 
     def review(self, counts: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
         slow = [] if self._inverse is None else self._inverse.warnings()
-        figures = {} if self._inverted is None else {"resolution": self._inverted.resolution}
-        return figures, {warning.code: warning.message for warning in slow}
+        diagnostics = {} if self._inverted is None else {"resolution": self._inverted.resolution}
+        return diagnostics, {warning.code: warning.message for warning in slow}
 
 
 def _require_match(inverse: BatchFunction, target: Target) -> None:

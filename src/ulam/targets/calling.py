@@ -10,6 +10,7 @@ import numpy as np
 from ulam._util.errors import UlamTypeError, UlamValueError
 from ulam._util.typing import Floats
 from ulam._util.validation import show_point
+from ulam.random.outside import OutsideGenerators
 
 _REFUSED = object()
 
@@ -166,8 +167,10 @@ def _ignores_argument(function: Callable[..., Any], args: tuple[Any, ...]) -> bo
         if "FAST" in step.opname and name in names:
             return False
     # A function that makes its own noise ignores x and still is not constant.
+    outside = OutsideGenerators(function, args)
     try:
         first = function(None, *args)
-        return all(np.array_equal(first, function(None, *args)) for _ in range(16))
+        repeats = all(np.array_equal(first, function(None, *args)) for _ in range(16))
+        return repeats and not (outside.may_make_more or outside.have_moved())
     except Exception:
         return False

@@ -9,9 +9,12 @@ import numpy as np
 
 from ulam._util.errors import ResultWarning, UlamError, UlamValueError
 from ulam._util.typing import Floats
+from ulam.random import outside
 from ulam.targets.calling import Caller
 
 _REAL_BATCH = 32
+# Calls on the probe points of a function that makes a generator. They show 2% noise at odds of 99%.
+_REPEATS = 48
 
 
 class BatchFunction(Caller):
@@ -22,6 +25,7 @@ class BatchFunction(Caller):
     Attributes:
         shape: the shape of the value at one point; `k` is its size.
         slow: the function works only on one point at a time.
+        random_source: where it takes random numbers from, if it does.
     """
 
     def __init__(
@@ -37,6 +41,7 @@ class BatchFunction(Caller):
         self.vectorized = vectorized
         self.slow = self.is_complex = self.is_boolean = False
         self._batches = 0
+        self.random_source: str | None = None
         self.shape: tuple[int, ...] = ()
 
     def __call__(self, x: Floats) -> Floats:
@@ -73,6 +78,13 @@ class BatchFunction(Caller):
         return np.asarray(values[0])
 
     def warnings(self) -> list[ResultWarning]:
+        if self.random_source is not None:
+            message = (
+                f"{self.role} is random: it draws from {self.random_source}, so the seed does not "
+                "fix the result and the error bar may be wrong. Make each random number one more "
+                "coordinate of x, or use ulam.replicate and draw from stream.generator"
+            )
+            return [ResultWarning(outside.CODE, message)]
         if not self.slow or self.vectorized is False:
             return []
         message = (
@@ -90,12 +102,14 @@ class BatchFunction(Caller):
         self._check_signature(dim)
         # With as many points as coordinates, a transposed reading would go unnoticed.
         x = candidates[:, np.arange(6 if dim == 5 else 5) % candidates.shape[1]]
-        before = x.copy()
+        before, generators = x.copy(), outside.OutsideGenerators(self.function, self.args)
         with np.errstate(all="ignore"):
             values = self._probe_values(x)
             if not np.array_equal(x, before, equal_nan=True):  # Compiled code can ignore the flag.
                 self._needs_copies, self.slow = True, False
                 values = self._probe_values(before)
+            if not self.constant:
+                self.random_source = self._random_source(before, values, generators)
         self.shape = values.shape[:-1]
         if values.size == 0:
             raise UlamValueError(f"{self.role} returned no values; it must return at least one")
@@ -144,6 +158,20 @@ class BatchFunction(Caller):
         self.slow = True
         return singly
 
+    def _random_source(
+        self, x: Floats, values: Floats, generators: outside.OutsideGenerators
+    ) -> str | None:
+        def again() -> Floats:
+            return self._one_by_one(x) if self.slow else self._at_once(x.copy())
+
+        if generators.have_moved() and (source := generators.drawn_by(again)):
+            return source
+        # Any other function that is called in batches has already repeated its values.
+        repeats = _REPEATS if generators.may_make_more else int(self.slow or bool(self.vectorized))
+        if all(_agree(again(), values, 1e-4) for _ in range(repeats)):
+            return None
+        return "a source of its own"
+
     def _spot_checked(self, x: Floats, values: Floats) -> Floats:
         """Probes cannot meet every condition, and `np.max(x) > 3` holds for any large batch."""
         self._batches += 1
@@ -153,7 +181,7 @@ class BatchFunction(Caller):
         columns = [0, x.shape[1] // 2, int(sizes.max(axis=0).argmax())]
         if self._keeps_points_apart(x[:, columns], values[..., columns], rtol=1e-4):
             return values
-        if self._batches > 1:
+        if self._batches > 1 and self.random_source is None:
             raise UlamValueError(
                 f"{self.role} gives a point one value alone and another in a batch. Give every "
                 "sum, max, any or all in it axis=0, or pass vectorized=False"

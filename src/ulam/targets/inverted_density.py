@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -30,6 +31,8 @@ class InvertedDensity(Target):
     def __init__(self, density: Density) -> None:
         self._density, self.scalar = density, density.scalar
         self.low, self.high = density.low, density.high
+        # SciPy calls this while a table is unpickled, so it must not lead back to the table.
+        self._log_density = partial(_log_density_at, density)
         scan = density.scan()
         self._modes = [self._mode(*stretch) for stretch in _stretches(scan.logs, scan.masses)]
         log_masses = [mode.log_mass() for mode in self._modes]
@@ -60,10 +63,6 @@ class InvertedDensity(Target):
 
     def logpdf(self, x: Floats) -> Floats:
         return self._density.logpdf(x) - self.log_mass
-
-    def _log_density(self, x: float) -> float:
-        value = float(self._density.unchecked_logpdf(np.array([[x]]))[0])
-        return value if value < np.inf else -np.inf
 
     def _mode(self, first: int, last: int) -> "_Mode":
         scan = self._density.scan()
@@ -119,7 +118,10 @@ class _Mode:
         pole: float = 0.0,
         side: int = 0,
     ) -> None:
-        self._of_x, self._pole, self._side = log_density, pole, side
+        self._pole, self._side = pole, side
+        self._log_density = (
+            partial(_in_log_distance, log_density, pole, side) if side else log_density
+        )
         center = grid[logs.argmax()]
         # Rounding, of x or of the logarithm, limits what a table can resolve.
         noise = EPSILON * (20 * abs(center) / np.ptp(grid) + abs(logs.max())) + 1e-9 * bool(pole)
@@ -147,8 +149,14 @@ class _Mode:
             masses = [quad(height, *pair, epsabs=0, epsrel=1e-11)[0] for pair in pairwise(edges)]
         return float(np.log(np.median(masses) / 0.18) + level)
 
-    def _log_density(self, t: float) -> float:
-        return self._of_x(self._pole + self._side * np.exp(t)) + t if self._side else self._of_x(t)
+
+def _log_density_at(density: Density, x: float) -> float:
+    value = float(density.unchecked_logpdf(np.array([[x]]))[0])
+    return value if value < np.inf else -np.inf
+
+
+def _in_log_distance(of_x: Callable[[float], float], pole: float, side: int, t: float) -> float:
+    return of_x(pole + side * np.exp(t)) + t
 
 
 def _stretches(logs: Floats, masses: Floats) -> list[tuple[int, int]]:
