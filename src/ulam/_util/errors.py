@@ -13,9 +13,15 @@ _PACKAGE_FOLDER = os.path.dirname(os.path.dirname(__file__)) + os.sep
 # Warnings that say nothing against the error bar.
 _HARMLESS_CODES = frozenset({"overflow", "slow_integrand", "tolerance_not_met"})
 
+# A message's cause comes first and its remedy last, so a longer one loses its middle.
+_LONGEST_MESSAGE = 2000
+
 
 class UlamError(Exception):
     """The base of every error that Ulam raises."""
+
+    def __init__(self, *args: object) -> None:
+        super().__init__(*(_shortened(each) if isinstance(each, str) else each for each in args))
 
 
 class UlamValueError(UlamError, ValueError):
@@ -62,6 +68,13 @@ class ResultWarning:
 
     def __str__(self) -> str:
         return f"{self.code}: {self.message}"
+
+
+def _shortened(message: str) -> str:
+    if len(message) <= _LONGEST_MESSAGE:
+        return message
+    kept = _LONGEST_MESSAGE // 4
+    return f"{message[:kept]} … {message[-kept:]}"
 
 
 def all_harmless(warnings: Iterable[ResultWarning]) -> bool:

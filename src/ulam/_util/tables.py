@@ -34,7 +34,10 @@ class Table:
         for row in self.rows:
             table.add_row(*(Text(f"{show(cell)} ") for cell in row))
         out = io.StringIO()
-        Console(file=out, width=10_000, color_system=None, force_jupyter=False).print(table)
+        # Rich narrows what it takes for a dumb terminal to 80 columns, whatever `width` says.
+        Console(
+            file=out, width=1 << 30, color_system=None, force_terminal=False, force_jupyter=False
+        ).print(table)
         lines = [show(self.title)] if self.title else []
         return "\n".join(lines + [line.rstrip() for line in out.getvalue().splitlines()])
 

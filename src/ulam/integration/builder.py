@@ -29,12 +29,14 @@ def build_estimate(
     diagnostics: dict[str, Any],
     warnings: Iterable[ResultWarning],
     peak_at: Floats | None = None,
+    is_weighted: bool = False,
 ) -> Estimate:
     """Give rows the output's shape, and add the diagnostics and warnings that all values have.
 
     Args:
         mean, per_replicate: shapes `(rows,)` and `(rows, replicates)`.
         peak_at: for an integral, the point of each row's largest term.
+        is_weighted: the points had unequal weights.
     """
     value = output.from_rows(mean[:, None])[0]
     common = {
@@ -52,14 +54,20 @@ def build_estimate(
         replicates=replicates,
         per_replicate=None if per_replicate is None else output.from_rows(per_replicate),
         seed=seed,
-        warnings=once_each([*warnings, *_tail_warnings(output, values, tails, peak_at)]),
+        warnings=once_each(
+            [*warnings, *_tail_warnings(output, values, tails, peak_at, is_weighted)]
+        ),
         diagnostics={name: output.by_row(rows) for name, rows in common.items()} | diagnostics,
         _shape=error,
     )
 
 
 def _tail_warnings(
-    output: Output, values: ValueAccumulator, tails: TailDiagnostics, peak_at: Floats | None
+    output: Output,
+    values: ValueAccumulator,
+    tails: TailDiagnostics,
+    peak_at: Floats | None,
+    is_weighted: bool,
 ) -> Iterable[ResultWarning]:
     def remedy(row: int, otherwise: str) -> str:
         if peak_at is None:
@@ -73,13 +81,16 @@ def _tail_warnings(
     if tails.heavy_tail.any():
         row = int(np.where(tails.heavy_tail, tails.tail_index, -np.inf).argmax())
         index = tails.tail_index[row]
-        meaning = (
-            "the variance looks infinite and the mean may not exist"
-            if index > 0.9
-            else f"the variance looks {'infinite' if index >= 0.5 else 'all but infinite'}"
-        )
+        # The fit sees only the values that were drawn. A bounded peak, or a bounded function
+        # under unequal weights, can look the same.
+        meaning = f"the variance is {'infinite' if index >= 0.5 else 'all but infinite'}"
+        if index > 0.9 and not is_weighted:
+            meaning += " and the mean may not exist"
         advice = remedy(row, "Average a bounded quantity, or report a quantile")
-        message = f"tail index {index:.2f}, so {meaning}; the error bar may be too small. {advice}"
+        message = (
+            f"the largest values have tail index {index:.2f}, so the error bar may be too small; "
+            f"if their tail goes on like this, {meaning}. {advice}"
+        )
         yield ResultWarning("heavy_tail", output.name(tails.heavy_tail) + message)
     if tails.low_ess.any():
         row = int(np.where(tails.low_ess, values.ess, np.inf).argmin())

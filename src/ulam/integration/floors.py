@@ -7,10 +7,10 @@ import math
 
 import numpy as np
 
-from ulam._util.floats import EPSILON
+from ulam._util.floats import EPSILON, SMALLEST
 from ulam._util.typing import Floats, Mask
 from ulam.integration.accumulator import ReplicateAccumulator
-from ulam.integration.problem import Problem
+from ulam.integration.problem import LN2, Problem
 from ulam.stats.delta_method import Linearised
 from ulam.stats.moments import rescale
 from ulam.stats.tails import excess_spread
@@ -67,7 +67,11 @@ def rounding_variance(problem: Problem, linear: Linearised, has_weights: bool) -
     exponent = linear.moments.exponent
     digits = np.abs(exponent[np.abs(exponent) < 1e200]).max(initial=0)
     digits *= problem.log or has_weights
-    return relative_variance(linear, EPSILON * (2 + math.sqrt(problem.target.dim) + digits))
+    share = EPSILON * (2 + math.sqrt(problem.target.dim) + digits)
+    if coarse := problem.function.precision:
+        level = np.abs(np.log(np.maximum(linear.value, SMALLEST)) + linear.exponent * LN2)
+        share += coarse * (1 + problem.log * level[level < 1e200].max(initial=0))
+    return relative_variance(linear, share)
 
 
 def relative_variance(linear: Linearised, share: float) -> Floats:

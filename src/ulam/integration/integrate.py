@@ -7,10 +7,14 @@ from ulam import registry
 from ulam._util.component import digest
 from ulam._util.errors import UlamTypeError, issue_warnings
 from ulam._util.files import PathLike
+from ulam._util.floats import ignoring_underflow
+from ulam._util.validation import brief
 from ulam.core.integrand import Integrand
 from ulam.execution.options import Controls, Function, Options
 from ulam.execution.run import Run
+from ulam.integration.entries import named_estimates
 from ulam.integration.estimation import estimate
+from ulam.integration.output import NamedOutput
 from ulam.integration.problem import Problem
 from ulam.integration.stopping import DEFAULT_N, Budget
 from ulam.random.seeding import Seed
@@ -29,8 +33,8 @@ def integrate(
     rng: Any = "pcg64",
     n: float | None = None,
     replicates: int | None = None,
-    rtol: float | None = None,
-    atol: float | None = None,
+    rtol: Any = None,
+    atol: Any = None,
     seed: Seed = None,
     n_jobs: int | str | None = "auto",
     args: Any = (),
@@ -43,7 +47,8 @@ def integrate(
 
     Args:
         f: takes `x` of shape `(d, m)`, or `(m,)` with a single pair of bounds, and returns shape
-            `(m,)` or `(..., m)`. Or an `Integrand`, or the name of a registered one.
+            `(m,)` or `(..., m)`, or a dict of those, which gives `NamedEstimates`. Or an
+            `Integrand`, or the name of a registered one.
         bounds: `(low, high)` or a list of such pairs. A limit may be infinite, or a function of
             the earlier coordinates. Given a distribution or a `Density`, `f` is integrated against
             its density as it stands, normalised or not.
@@ -52,7 +57,8 @@ def integrate(
         sampler, rng: a registered name or a configured object.
         n: the budget of evaluations of `f`; 2**20 by default, or 2**27 as a tolerance's cap.
         replicates: how many independent replicates share the budget.
-        rtol, atol: stop once the 95% half-width is within `max(atol, rtol * |value|)`.
+        rtol, atol: stop once the 95% half-width is within `max(atol, rtol * |value|)`. A list
+            or a dict gives each component its own.
         seed: an int or a `SeedSequence`. A fresh one is kept in the result.
         n_jobs: workers, as in joblib; "auto" starts them only when that pays.
         args: further arguments for `f`.
@@ -78,7 +84,7 @@ def integrate(
         progress=progress,
         checkpoint=checkpoint,
     )
-    result = evaluate(f, bounds, options, integral=None if bounds is None else True)
+    result = evaluate(f, bounds, options, integral=None if bounds is None else True, by_name=True)
     issue_warnings(result.warnings)
     return result
 
@@ -92,8 +98,8 @@ def expect(
     rng: Any = "pcg64",
     n: float | None = None,
     replicates: int | None = None,
-    rtol: float | None = None,
-    atol: float | None = None,
+    rtol: Any = None,
+    atol: Any = None,
     seed: Seed = None,
     n_jobs: int | str | None = "auto",
     args: Any = (),
@@ -127,24 +133,37 @@ def expect(
         progress=progress,
         checkpoint=checkpoint,
     )
-    result = evaluate(f, target, options, integral=False)
+    result = evaluate(f, target, options, integral=False, by_name=True)
     issue_warnings(result.warnings)
     return result
 
 
+@ignoring_underflow
 def evaluate(
-    f: Function | str, target: Any, options: Options, *, integral: bool | None = None
+    f: Function | str,
+    target: Any,
+    options: Options,
+    *,
+    integral: bool | None = None,
+    by_name: bool = False,
 ) -> Estimate:
     """`integrate` or `expect`, with the warnings left on the result and not issued.
 
     Args:
         integral: `None` means the integral over bounds, and the expectation under anything else.
+        by_name: a dict gives `NamedEstimates`, and not the vector of its entries.
     """
-    budget = Budget.of(options)
+    # A tolerance by component can be read only once the function has been tried.
+    usual_n = Budget.of(replace(options, rtol=None, atol=None)).n
+    has_tolerance = options.rtol is not None or options.atol is not None
+    expected = min(usual_n, DEFAULT_N) if has_tolerance else usual_n
     sampler = registry.resolve("sampler", options.sampler)
     is_named = isinstance(f, str | Integrand) or (isinstance(f, type) and issubclass(f, Integrand))
     function: Any = registry.resolve("integrand", f) if is_named else f
-    problem = Problem(function, _target(function, target, integral, budget), options)
+    problem = Problem(function, _target(function, target, integral, expected), options)
+    output = problem.output
+    entries = output.entries if isinstance(output, NamedOutput) else (output,)
+    budget = Budget.of(options, entries=entries, precision=problem.function.precision)
 
     def identity() -> dict[str, Any]:
         return {**budget.identity(options), "sampler": digest(sampler), **problem.fingerprint()}
@@ -153,14 +172,17 @@ def evaluate(
         result = estimate(problem, sampler, budget, run)
     method = describe_method(options.sampler, sampler, result.sampler, options.rng, run.streams.rng)
     named = describe_component("integrand", f, function) if is_named else None
-    return replace(result, method=method | {"integrand": named})
+    result = replace(result, method=method | {"integrand": named})
+    return (
+        named_estimates(result, output) if by_name and isinstance(output, NamedOutput) else result
+    )
 
 
-def _target(f: Any, spec: Any, integral: bool | None, budget: Budget) -> Target:
+def _target(f: Any, spec: Any, integral: bool | None, expected: int) -> Target:
     if not callable(f):
         raise UlamTypeError(
-            f"the integrand must be a function or a registered name, not {f!r}; it comes first, "
-            "and the bounds or the distribution second"
+            f"the integrand must be a function or a registered name, not {brief(f)}; it comes "
+            "first, and the bounds or the distribution second"
         )
     if spec is None:
         spec = f.target if isinstance(f, Integrand) else None
@@ -168,5 +190,4 @@ def _target(f: Any, spec: Any, integral: bool | None, budget: Budget) -> Target:
             raise UlamTypeError(
                 "give bounds such as (0, 1), or a distribution, as the second argument"
             )
-    expected = budget.n if budget.tolerance is None else min(budget.n, DEFAULT_N)
     return as_target(spec, integral=integral).prepared(expected)

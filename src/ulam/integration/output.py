@@ -1,13 +1,15 @@
 """The shape of what a function returns, and its layout as rows of real numbers."""
 
 import math
+import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ulam._util.json_codec import storable
-from ulam._util.typing import Floats, Mask
+from ulam._util.typing import Floats, Ints, Mask
 from ulam.stats.moments import Moments
 
 
@@ -32,6 +34,9 @@ class Output:
     @property
     def rows(self) -> int:
         return math.prod(self.shape) * (1 + self.is_complex)
+
+    def boolean_rows(self) -> Mask:
+        return np.full(self.rows, self.is_boolean)
 
     def as_rows(self, values: list[Any]) -> Floats:
         """Shape `(rows, len(values))`."""
@@ -74,3 +79,37 @@ class Output:
 
 def _shaped(rows: Floats, shape: tuple[int, ...]) -> Any:
     return rows.reshape(shape) if shape else rows.item()
+
+
+@dataclass(frozen=True)
+class NamedOutput(Output):
+    """The entries of a dict as one vector, which is complex throughout if any of them is."""
+
+    entries: tuple[Output, ...]
+
+    def entry_rows(self) -> Iterator[tuple[Output, Ints]]:
+        """Each entry, and which of the vector's rows are its own."""
+        start = 0
+        for entry in self.entries:
+            end = start + math.prod(entry.shape) * (1 + self.is_complex)
+            yield entry, np.arange(start, end, 1 + (self.is_complex > entry.is_complex))
+            start = end
+
+    def boolean_rows(self) -> Mask:
+        rows = np.zeros(self.rows, dtype=bool)
+        for entry, own in self.entry_rows():
+            rows[own] = entry.is_boolean
+        return rows
+
+    def name(self, rows: Mask) -> str:
+        """It lists every component, so that `parse_name` can hand a warning to its entries."""
+        components = np.unique(np.flatnonzero(rows[: self.rows]) // (1 + self.is_complex))
+        return f"in components {components.tolist()}: " if len(components) else ""
+
+    def parse_name(self, message: str) -> tuple[Mask | None, str]:
+        """The rows that a message is about, `None` if it names none, and the rest of it."""
+        found = re.match(r"in components \[([\d, ]+)\]: ", message)
+        if found is None:
+            return None, message
+        named = np.isin(np.arange(self.shape[0]), list(map(int, found[1].split(","))))
+        return named.repeat(1 + self.is_complex), message[found.end() :]

@@ -1,4 +1,4 @@
-"""Overflow far out on an infinite range, where the integrand has long been negligible."""
+"""Overflow and underflow in a tail, beyond where the integrand has become negligible."""
 
 from collections.abc import Callable
 
@@ -8,41 +8,60 @@ from ulam._util.errors import ResultWarning
 from ulam._util.typing import Floats
 from ulam.targets import Target
 
-# Nearer than this, nothing sound overflows or underflows.
+# Nearer to the origin than this, a formula on the scale of 1 neither overflows nor underflows.
 FAR = 25
 _NEGLIGIBLE = 1e-16
+# A point is given up after halving its distance across the whole range of floats.
+_MOST_HALVINGS = 1100
 
 
 def without_overflow(
-    values: Floats, x: Floats, target: Target, evaluate: Callable[[Floats], Floats]
+    values: Floats,
+    x: Floats,
+    target: Target,
+    evaluate: Callable[[Floats], Floats],
+    probes: Floats,
 ) -> tuple[Floats, int]:
     """The values with 0 for each that is not finite and lies beyond a negligible one, and how many.
 
-    `exp(x) * exp(-x**2)` is inf * 0 at x = 1000. Halving such a point's distance until the value is
-    finite shows whether anything was left to lose. If any point fails that test, all stay as they
-    are, to be reported.
+    `exp(x) * exp(-x**2)` is inf * 0 at x = 1000, and `p * log(p)` is 0 * inf. Halving such a
+    point's distance from the peak until the value is finite shows whether anything was left to
+    lose. If any point fails that test, all stay as they are, to be reported.
+
+    Args:
+        evaluate: the values at other points, with NaN outside the region.
+        probes: further points at which to look for the peak.
     """
     finite = np.isfinite(values)
-    bad = np.flatnonzero(~finite.all(axis=0))
-    unbounded = target.unbounded[:, None]
-    origin = np.clip(0, target.low, target.high)[:, None]
-    offsets = (x[:, bad] - origin) * unbounded
-    reach = np.abs(offsets).max(axis=0)
-    if not len(bad) or not (reach > FAR).all() or not np.isfinite(reach).all():
+    pending = x[:, ~finite.all(axis=0)]
+    count, known = pending.shape[1], np.hstack([values, evaluate(probes)])
+    sizes = np.where(np.isfinite(known), np.abs(known), 0)
+    if not np.isfinite(pending).all():
         return values, 0
-    allowed = _NEGLIGIBLE * np.where(finite, np.abs(values), 0).max(axis=1, keepdims=True)
-    pending = x[:, bad]
-    while pending.shape[1]:
+    origin = np.clip(0, target.low, target.high)[:, None]
+    is_far = np.abs((pending - origin) * target.unbounded[:, None]).max(axis=0) > FAR
+    peaks = sizes.max(axis=1, keepdims=True)
+    highest = (sizes / np.where(peaks > 0, peaks, 1)).sum(axis=0).argmax()
+    anchor = np.hstack([x, probes])[:, [highest]]
+    # Where nothing but 0 was seen, only the origin is known to be nearer to the mass.
+    offsets = pending - anchor if peaks.any() else (pending - origin) * target.unbounded[:, None]
+    base, reach = pending - offsets, np.maximum(np.abs(offsets).max(axis=0), 1)
+    for _ in range(_MOST_HALVINGS):
         offsets /= 2
-        pending = pending - offsets
-        if np.abs(offsets).max(axis=0).min() < FAR / 4:
-            return values, 0
-        nearer = evaluate(pending)
+        nearer = np.abs(evaluate(base + offsets))
         settled = np.isfinite(nearer).all(axis=0)
-        if (np.abs(nearer[:, settled]) * reach[settled] > allowed).any():
-            return values, 0
-        pending, offsets, reach = pending[:, ~settled], offsets[:, ~settled], reach[~settled]
-    return np.where(finite, values, 0), len(bad)
+        # On a finite range an exact 0 is a branch of the function, and no sign of a fading tail.
+        is_fading = (nearer <= _NEGLIGIBLE * peaks / reach).all(axis=0) & (
+            is_far | nearer.any(axis=0)
+        )
+        if (settled & ~is_fading).any() or not offsets.any():
+            break
+        if settled.all():
+            return np.where(finite, values, 0), count
+        base, offsets, reach, is_far = (
+            each[..., ~settled] for each in (base, offsets, reach, is_far)
+        )
+    return values, 0
 
 
 def warnings(count: int) -> list[ResultWarning]:

@@ -10,9 +10,9 @@ import numpy as np
 from ulam._util.component import digest
 from ulam._util.errors import ResultWarning, UlamTypeError, UlamValueError
 from ulam._util.typing import Floats, Mask
-from ulam._util.validation import show_point
+from ulam._util.validation import brief, show_point
 from ulam.execution.options import Function, Options
-from ulam.integration.output import Output
+from ulam.integration.integrand_function import IntegrandFunction
 from ulam.integration.overflow import FAR, without_overflow
 from ulam.integration.piles import PileBias
 from ulam.stats.delta_method import Linearised
@@ -54,9 +54,9 @@ class Problem:
     """
 
     def __init__(self, f: Function, target: Target, options: Options) -> None:
-        def wrap(function: Any, role: str, args: tuple[Any, ...] = ()) -> BatchFunction:
+        def wrap(function: Any, role: str) -> BatchFunction:
             return BatchFunction(
-                function, scalar=target.scalar, role=role, args=args, vectorized=options.vectorized
+                function, scalar=target.scalar, role=role, vectorized=options.vectorized
             )
 
         where, log = options.where, options.log
@@ -64,14 +64,14 @@ class Problem:
         self.ratio = not (target.normalized or target.needs_mass)
         if where is not None and self.ratio:
             raise UlamValueError("where= restricts an integral; use it with integrate")
-        self._is_unbounded = isinstance(target, Box) and target.unbounded.any()
-        self.function = wrap(f, "the integrand", options.extra_args)
+        self.function = IntegrandFunction(
+            f, scalar=target.scalar, args=options.extra_args, vectorized=options.vectorized
+        )
         self.where = None if where is None else wrap(where, "the where function")
         pairs = _read_controls(options.controls, log)
         self.controls = [wrap(g, f"control {index}") for index, (g, _) in enumerate(pairs)]
         self.probes = self._probe()
-        function = self.function
-        self.output = Output(None, function.shape, function.is_complex, function.is_boolean)
+        self.output = self.function.output()
         self.outputs = self.output.rows
         self.known = np.concatenate(
             [[], *(_known_values(g, pair[1]) for g, pair in zip(self.controls, pairs, strict=True))]
@@ -123,6 +123,7 @@ class Problem:
         if target.normalized and target.has_unit_map:
             # A payoff may be 0 everywhere but in the tails.
             x = np.hstack([x, target.from_unit(tail_points(target.dim, 16)).points])
+        entries = getattr(self.output, "entries", ())
         inside = x if self.where is None else x[:, self._inside(x)]
         with np.errstate(all="ignore"):
             return {
@@ -130,6 +131,7 @@ class Problem:
                 "density": target.logpdf(x) if x.size and target.has_density else None,
                 "where": inside.shape[1],
                 "function": [self._values(at) for at in (self.probes, inside) if at.size],
+                **({"keys": [str(each.key) for each in entries]} if entries else {}),
                 "args": digest(self.function.args),
                 "controls": self.known,
                 "log": self.log,
@@ -150,8 +152,10 @@ class Problem:
                 raise UlamValueError("this sampler needs the integrand's own values; drop log=True")
             return Terms(rows if weights is None else rows * weights, exponents, values)
         overflowed = 0
-        if self._is_unbounded and not np.isfinite(values).all():
-            values, overflowed = without_overflow(values, x, self.target, self._values)
+        if isinstance(self.target, Box) and not np.isfinite(values).all():
+            values, overflowed = without_overflow(
+                values, x, self.target, self._values_in_region, self.probes
+            )
         if batch.score is not None:
             self.require_finite(values, x)
             values = np.concatenate([batch.score(values[: self.outputs]), values[self.outputs :]])
@@ -254,6 +258,11 @@ class Problem:
             values[:, columns] = found
         return values
 
+    def _values_in_region(self, x: Floats) -> Floats:
+        live = self._live(x, None, self.target.logpdf(x)) if x.size else np.zeros(0, dtype=bool)
+        values = self._masked_values(x, live)
+        return values if live is None else np.where(live, values, np.nan)
+
     def _values(self, x: Floats) -> Floats:
         parts = [_real_rows(function(x)) for function in (self.function, *self.controls)]
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
@@ -311,7 +320,7 @@ def _read_controls(controls: Any, log: bool) -> list[tuple[Any, Any]]:
         isinstance(pair, list | tuple) and len(pair) == 2 for pair in controls
     ):
         raise UlamTypeError(
-            f"controls must be a list of pairs (function, its known value), not {controls!r}"
+            f"controls must be a list of pairs (function, its known value), not {brief(controls)}"
         )
     if log and controls:
         raise UlamValueError("controls are subtracted from the integrand, so they need log=False")

@@ -59,6 +59,7 @@ def integral_estimate(
             *_no_hits(problem, linear, np.asarray(error.shape.unseen_above)),
         ],
         peak_at=seen.peak_at,
+        is_weighted=seen.has_weights,
     )
     warnings = [
         *result.warnings,
@@ -124,8 +125,7 @@ def _no_hits(problem: Problem, linear: Linearised, above: Floats) -> list[Result
             else f"if it is non-zero anywhere, under {3 / n:.2g} of the points would fall there"
         )
         rows, message = zero, f"all {n:,} values were 0; with 95% confidence {finding}"
-    elif problem.function.is_boolean and not problem.function.constant:
-        rows = equal
+    elif (rows := equal & problem.output.boolean_rows()).any() and not problem.function.constant:
         message = (
             f"all {n:,} values were True; with 95% confidence the chance of False is below "
             f"{3 / n:.2g}"

@@ -16,6 +16,7 @@ from ulam.stats.delta_method import Linearised
 from ulam.stats.intervals import ErrorShape
 from ulam.stats.moments import MOST_COVARIANCES, rescale
 from ulam.stats.values import ValueAccumulator
+from ulam.targets import Box
 
 # An interval allows for this many roundings of the mean itself.
 _ROUNDINGS = 4
@@ -56,10 +57,11 @@ def of_integral(
             variance = np.maximum(variance, tail)
     constant = (variance == 0) & problem.output.never_varied(linear.moments)
     rounding = floors.rounding_variance(problem, linear, seen.has_weights)
-    variance = np.where(constant, 0, variance + rounding)
-    variance = variance + floors.relative_variance(linear, resolution)
+    # What more points cannot lessen.
+    floor = np.where(constant, 0, rounding) + floors.relative_variance(linear, resolution)
     if (unreachable := problem.target.unreachable_mass()) > _ROUNDINGS * EPSILON:
-        variance = variance + floors.relative_variance(linear, unreachable)
+        floor = floor + floors.relative_variance(linear, unreachable)
+    variance = variance + floor
 
     stderr = as_reported(problem, linear, np.sqrt(variance))
     below, above = _unseen(problem, seen, linear)
@@ -73,6 +75,8 @@ def of_integral(
         below + by_controls,
         above + by_controls,
         problem.log,
+        as_reported(problem, linear, np.sqrt(floor)),
+        *_range(problem.output, (-np.inf, np.inf) if problem.log else _indicator_range(problem)),
     )
     floored = replace(found, variance=variance, skew=skew)
     return StandardError(shape, _covariance(floored, stderr), floored)
@@ -88,6 +92,9 @@ def of_simulation(output: Output, values: ValueAccumulator) -> ErrorShape:
         *shape_of_mean(moments, output.rows, False, n - 1),
         _ROUNDINGS * EPSILON * np.abs(mean),
         *floors.unseen_reach(output.never_varied(moments), output.magnitudes(mean), hit, n),
+        False,
+        0.0,
+        *_range(output, (0.0, 1.0)),
     )
 
 
@@ -103,6 +110,23 @@ def as_reported(problem: Problem, linear: Linearised, error: Floats) -> Floats:
     if problem.log:
         return np.asarray(error / np.where(linear.value > 0, linear.value, 1))
     return rescale(error, linear.exponent)
+
+
+def _indicator_range(problem: Problem) -> tuple[float, float]:
+    """Where the answer for an indicator must lie: between 0 and the target's mass."""
+    target = problem.target
+    if not target.needs_mass:
+        return 0.0, 1.0
+    if isinstance(target, Box):
+        return target.mass_range()
+    return 0.0, np.inf
+
+
+def _range(output: Output, ends: tuple[float, float]) -> tuple[Floats | float, Floats | float]:
+    rows = output.boolean_rows()
+    if not rows.any():
+        return -np.inf, np.inf
+    return np.where(rows, ends[0], -np.inf), np.where(rows, ends[1], np.inf)
 
 
 def _with_extreme_points(
@@ -135,10 +159,9 @@ def _unseen(
     if problem.log:
         return floors.unseen_reach(equal, np.sign(level), hit, n)
     # What a hit adds is known when the function is an indicator and all weights are equal.
-    if function.is_boolean:
-        hit[:] = seen.weight
-    elif function.constant and not function.is_complex and not problem.ratio:
+    if function.constant and not function.is_complex and not problem.ratio:
         hit = function(np.zeros((problem.target.dim, 1)))[:, 0] * seen.weight
+    hit[problem.output.boolean_rows()] = seen.weight
     return floors.unseen_reach(equal, level, hit, n)
 
 

@@ -77,7 +77,10 @@ class Draws:
         return frame
 
     def to_arviz(self) -> Any:
-        """The chains as the `posterior` group of ArviZ's own container."""
+        """The chains as the `posterior` group of ArviZ's own container.
+
+        Its axes are called `chain` and `draw`, so a parameter of either name gains an underscore.
+        """
         if self.weights is not None:
             raise UlamValueError(
                 "these draws have weights, which ArviZ would ignore; draw them with a sampler "
@@ -87,10 +90,17 @@ class Draws:
         if self._fitted is None:
             posterior = {"x": self.chains[..., 0] if self.points.ndim == 1 else self.chains}
         else:
-            posterior = dict(zip(self.names, np.moveaxis(self.chains, -1, 0), strict=True))
+            names = map(self._apart_from_axes, self.names)
+            posterior = dict(zip(names, np.moveaxis(self.chains, -1, 0), strict=True))
         if arviz.__version__.startswith("0."):
             return arviz.from_dict(posterior=posterior)
         return arviz.from_dict({"posterior": posterior})
+
+    def _apart_from_axes(self, name: str) -> str:
+        if name in ("chain", "draw"):
+            while name in self.names:
+                name += "_"
+        return name
 
     def __len__(self) -> int:
         return self.n

@@ -1,8 +1,10 @@
-"""The estimate of a simulation that returns a dict."""
+"""The estimate of a function that returns a dict."""
 
 from collections.abc import ItemsView, Iterator, KeysView, Mapping, ValuesView
 from dataclasses import dataclass, fields
 from typing import Any
+
+import numpy as np
 
 from ulam._util.errors import ResultWarning, UlamError, UlamTypeError
 from ulam._util.json_codec import decode, encode, from_lists
@@ -12,7 +14,7 @@ from ulam.stats.intervals import ErrorShape
 
 
 class UnknownNameError(UlamError, KeyError):
-    """A name that the simulation did not return."""
+    """A name that the function did not return."""
 
     __str__ = Exception.__str__
 
@@ -99,6 +101,11 @@ def estimate_from_dict(data: Mapping[str, Any]) -> Estimate:
     cov = None if data["cov"] is None else from_lists(data["cov"])
     if "entries" in data:
         entries = {decode(key): estimate_from_dict(entry) for key, entry in data["entries"]}
+        rows = sum(
+            np.size(each.value) * (1 + np.iscomplexobj(each.value)) for each in entries.values()
+        )
+        if cov is not None and np.shape(cov) != (rows, rows):
+            raise ValueError(f"cov has shape {np.shape(cov)}, where {(rows, rows)} is due")
         return NamedEstimates.of(entries, cov)
     known = {field.name for field in fields(ErrorShape)}
     basis = {
@@ -106,7 +113,7 @@ def estimate_from_dict(data: Mapping[str, Any]) -> Estimate:
         for name, value in data["interval_basis"].items()
         if name in known
     }
-    return Estimate(
+    estimate = Estimate(
         value=from_lists(data["value"]),
         stderr=from_lists(data["stderr"]),
         cov=cov,
@@ -119,3 +126,28 @@ def estimate_from_dict(data: Mapping[str, Any]) -> Estimate:
         method=decode(data["method"]),
         _shape=ErrorShape(**basis),
     )
+    _require_sound(estimate)
+    return estimate
+
+
+def _require_sound(estimate: Estimate) -> None:
+    """Raise `ValueError` for fields that no run can have given."""
+    shape, basis = np.shape(estimate.value), estimate._shape
+    rows = np.size(estimate.value) * (1 + np.iscomplexobj(estimate.value))
+    due = {"stderr": shape, "cov": (rows, rows), "per_replicate": (estimate.replicates, *shape)}
+    for name, own in due.items():
+        if (found := getattr(estimate, name)) is not None and np.shape(found) != own:
+            raise ValueError(f"{name} has shape {np.shape(found)}, where {own} is due")
+    if any(np.shape(each) not in ((), (rows,)) for each in vars(basis).values()):
+        raise ValueError(f"interval_basis does not fit a value of shape {shape}")
+    sizes = {
+        "stderr": estimate.stderr,
+        "n": estimate.n,
+        "replicates": estimate.replicates,
+        "a variance in cov": 0 if estimate.cov is None else np.diag(estimate.cov),
+    }
+    for name in ("stderr", "dof", "rounding", "unseen_below", "unseen_above", "floor"):
+        sizes[f"{name} in interval_basis"] = getattr(basis, name)
+    for name, size in sizes.items():
+        if np.iscomplexobj(size) or np.any(np.less(size, 0)):
+            raise ValueError(f"{name} is negative or complex")

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ulam._util.errors import UlamValueError
+from ulam._util.floats import ignoring_underflow
 from ulam._util.json_codec import storable
 from ulam._util.typing import Floats
 from ulam._util.validation import confidence_level
@@ -26,6 +27,8 @@ class ErrorShape:
         rounding: an allowance for floating-point error, added at every level.
         unseen_below, unseen_above: how far one more point, unlike any that was seen, could move
             the estimate. They are non-zero only where all values were equal.
+        floor: the part of `stderr` that comes from rounding, and that more points do not lessen.
+        least, most: where the true value is known to lie, as a probability lies in [0, 1].
     """
 
     stderr: Floats | float
@@ -35,10 +38,14 @@ class ErrorShape:
     unseen_below: Floats | float = 0.0
     unseen_above: Floats | float = 0.0
     log: bool = False
+    floor: Floats | float = 0.0
+    least: Floats | float = -np.inf
+    most: Floats | float = np.inf
 
     def has_unseen(self) -> bool:
         return bool(np.any(np.add(self.unseen_below, self.unseen_above) > 0))
 
+    @ignoring_underflow
     def reach(self, level: float = 0.95, method: str = "student") -> tuple[Floats, Floats]:
         """How far the interval extends below and above each real component."""
         confidence_level(level)
@@ -70,7 +77,16 @@ class ErrorShape:
                 low = parts + np.log1p(-np.minimum(below, 1))
                 high = np.where(np.isinf(above), np.inf, parts + np.log1p(above))
             else:
-                low, high = parts - below, parts + above
+                # Weights can carry an estimate out of the range, and then it keeps its interval.
+                inside = (parts + self.rounding >= self.least) & (
+                    parts - self.rounding <= self.most
+                )
+                low = np.maximum(
+                    parts - below, np.where(inside, np.minimum(self.least, parts), -np.inf)
+                )
+                high = np.minimum(
+                    parts + above, np.where(inside, np.maximum(self.most, parts), np.inf)
+                )
         ends = [(end.view(complex) if is_complex else end) for end in (low, high)]
         if np.ndim(value) == 0:
             return ends[0].item(), ends[1].item()

@@ -4,6 +4,7 @@ import copy
 from typing import Any
 
 from ulam._util.errors import UlamTypeError
+from ulam._util.validation import brief
 from ulam.targets.base import Target
 from ulam.targets.box import Box
 from ulam.targets.density import Density
@@ -28,7 +29,7 @@ def as_target(spec: Any, *, integral: bool | None = False) -> Target:
         for item in spec:
             if not is_univariate(item):
                 raise UlamTypeError(
-                    f"a list of distributions must hold only univariate ones, not {item!r}; "
+                    f"a list of distributions must hold only univariate ones, not {brief(item)}; "
                     "write a range as scipy.stats.uniform(low, high - low)"
                 )
         target = Independent(spec)

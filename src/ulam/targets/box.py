@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ulam._util.errors import ResultWarning, UlamTypeError, UlamValueError
-from ulam._util.floats import EPSILON
+from ulam._util.floats import EPSILON, LARGEST
 from ulam._util.typing import Floats
-from ulam._util.validation import show_point
+from ulam._util.validation import brief, require_within_limit, show_point
 from ulam.targets.base import Target
 from ulam.targets.batch import Batch
 from ulam.targets.function import BatchFunction
@@ -54,6 +54,13 @@ class Box(Target):
     def is_plain(self) -> bool:
         """All limits are finite numbers."""
         return not len(self._curved_axes)
+
+    def mass_range(self) -> tuple[float, float]:
+        """Bounds on the signed volume of any part of the region."""
+        if self._dependent_axes:
+            return -np.inf, np.inf
+        whole = self.sign * (self._volume if self.is_plain and self._volume_fits else np.inf)
+        return min(whole, 0.0), max(whole, 0.0)
 
     def require_volume(self) -> None:
         """Raise unless there is a uniform distribution on the region."""
@@ -168,15 +175,16 @@ def _between(u: Floats, start: Floats, end: Floats) -> tuple[Floats, Floats]:
 
 def _as_list(bounds: Any) -> list[Any]:
     if not isinstance(bounds, list | tuple | np.ndarray) or getattr(bounds, "ndim", 1) == 0:
-        raise UlamTypeError(f"bounds must be {_FORMS}, not {bounds!r}")
+        raise UlamTypeError(f"bounds must be {_FORMS}, not {brief(bounds)}")
     if len(bounds) == 0:
         raise UlamValueError(f"bounds are empty; give {_FORMS}")
+    require_within_limit("dim", len(bounds))
     return list(bounds)
 
 
 def _read_pair(pair: Any, axis: int) -> tuple[Limit, Limit]:
     if not isinstance(pair, list | tuple | np.ndarray) or len(pair) != 2:
-        raise UlamValueError(f"bounds must be {_FORMS}; {pair!r} is no pair")
+        raise UlamValueError(f"bounds must be {_FORMS}; {brief(pair)} is no pair")
     start, end = (_read_limit(limit, axis) for limit in pair)
     finite = [limit for limit in (start, end) if isinstance(limit, float) and math.isfinite(limit)]
     if len(finite) == 2 and math.isinf(finite[1] - finite[0]):
@@ -195,8 +203,10 @@ def _read_limit(limit: Any, axis: int) -> Limit:
     if not isinstance(limit, Real):
         raise UlamTypeError(
             f"a limit must be a real number, ±np.inf or a function of the earlier coordinates, "
-            f"not {limit!r}"
+            f"not {brief(limit)}"
         )
+    if isinstance(limit, int) and abs(limit) > LARGEST:
+        raise UlamValueError(f"a limit of x[{axis}] is too large for a float; use ±np.inf")
     if math.isnan(limit):
         raise UlamValueError(f"a limit of x[{axis}] is NaN; bounds must be numbers or ±np.inf")
     return float(limit)

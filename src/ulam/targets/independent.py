@@ -9,6 +9,7 @@ import numpy as np
 from ulam._util.component import describe
 from ulam._util.errors import ResultWarning
 from ulam._util.typing import Floats
+from ulam._util.validation import require_within_limit
 from ulam.targets.base import Pile, Target, spread_points
 from ulam.targets.batch import Batch
 from ulam.targets.marginal import Marginal
@@ -20,6 +21,7 @@ class Independent(Target):
     normalized = True
 
     def __init__(self, distributions: Sequence[Any], *, scalar: bool = False) -> None:
+        require_within_limit("dim", len(distributions))
         # `[dist] * 100` is checked once, and mapped in one call.
         wrapped: dict[Any, tuple[Marginal, list[int]]] = {}
         for axis, distribution in enumerate(distributions):

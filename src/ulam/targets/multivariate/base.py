@@ -9,6 +9,7 @@ import numpy as np
 from ulam._util.blas import one_blas_thread
 from ulam._util.errors import UlamValueError, UnsupportedError
 from ulam._util.typing import Floats
+from ulam._util.validation import require_within_limit
 from ulam.random.stream import Stream
 from ulam.targets.base import Pile, Target
 from ulam.targets.batch import Batch
@@ -27,6 +28,7 @@ class Multivariate(Target):
         self._name = type(distribution).__name__.removesuffix("_frozen")
         self._draws_columns = self._draws_tuples = False
         self.dim = self._read()
+        require_within_limit("dim", self.dim)
         self.low, self.high = np.full(self.dim, -np.inf), np.full(self.dim, np.inf)
 
     def __repr__(self) -> str:
