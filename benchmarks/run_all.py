@@ -8,6 +8,7 @@ NAMES = [
     "speed",
     "accuracy",
     "tolerance",
+    "distributions",
     "chains",
     "studies",
     "generators",

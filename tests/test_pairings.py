@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -28,7 +29,9 @@ TARGETS = {
     "discrete": (st.binom(8, 0.25), 2, 5.5, 1),
     "list": ([st.norm(1, 0.5), st.poisson(2)], 1, 1.25, 1),
     "multivariate normal": (st.multivariate_normal([1, 0], [[0.25, 0.1], [0.1, 1]]), 1, 1.25, 1),
-    "multivariate other": (st.dirichlet([2, 1, 1]), 0.5, 0.3, 1),
+    "multivariate t": (st.multivariate_t([1, 0], [[0.2, 0.1], [0.1, 1]], df=10), 1, 1.25, 1),
+    "simplex": (st.dirichlet([2, 1, 1]), 0.5, 0.3, 1),
+    "no map": (SimpleNamespace(rvs=st.dirichlet([2, 1, 1]).rvs), 0.5, 0.3, 1),
     "density": (ulam.Density(lambda x: np.log(x), (0, 3)), 2, 4.5, 4.5),
     "density in the plane": (
         ulam.Density(lambda x: -2 * ((x - 1) ** 2).sum(0), dim=2),
@@ -56,21 +59,24 @@ OUTPUTS = {
 }
 
 # What each sampler may refuse. Anything else must work.
-NO_MAP = {"multivariate other"}
+NO_MAP = {"no map"}
 UNBOUNDED = {
     "triangle",
     "classic distribution",
     "list",
     "multivariate normal",
+    "multivariate t",
+    "simplex",
     "density in the plane",
 }
-NOT_CONTINUOUS = {"discrete", "list", "multivariate other"}
+NOT_CONTINUOUS = {"discrete", "list", "simplex", "no map"}
 MAY_REFUSE = {
     "auto": set(),
     "uniform": set(),
     "inversion": NO_MAP | {"density in the plane"},
     "importance": NOT_CONTINUOUS,
     "rejection": NO_MAP | UNBOUNDED | {"discrete"},
+    **dict.fromkeys(["metropolis", "gibbs", "tempering"], NO_MAP | {"simplex"}),
     "mala": NOT_CONTINUOUS,
     "hmc": NOT_CONTINUOUS,
 }

@@ -23,3 +23,9 @@ def test_text_is_no_markup_in_a_page_or_on_a_terminal():
 
 def test_a_wide_table_is_not_cut():
     assert str(Table([*map(str, range(40))], [[123_456_789] * 40])).count("123,456,789") == 40
+
+
+def test_a_dumb_terminal_cuts_no_number(monkeypatch):
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setenv("TERM", "dumb")
+    assert str(Table(["column"] * 30, [[1 / 3] * 30])).count("0.3333") == 30

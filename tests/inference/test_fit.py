@@ -154,3 +154,14 @@ def test_parameters_that_the_data_cannot_tell_apart_are_not_passed_off_as_a_fit(
 def test_bad_input_is_named(changes, message):
     with pytest.raises(ulam.UlamError, match=message):
         ulam.fit(**{"model": line, "x": X, "y": Y, "sigma": 1.5, **changes}, **OPTIONS)
+
+
+def test_a_parameter_named_like_an_axis_of_arviz_is_kept():
+    pytest.importorskip("arviz")
+    x = np.arange(8.0)
+    draws = quietly(
+        ulam.fit, lambda x, draw, chain: draw + chain * x, x, 1 + 2 * x, sigma=0.1, n=2000, seed=1
+    )
+    posterior = draws.to_arviz().posterior
+    assert float(posterior["draw_"].mean()) == pytest.approx(1, abs=0.05)
+    assert float(posterior["chain_"].mean()) == pytest.approx(2, abs=0.05)

@@ -119,3 +119,26 @@ def test_missing_files_and_folders(tmp_path):
         ulam.load(tmp_path / "absent.json")
     with pytest.raises(ulam.UlamError, match=r"cannot write .*absent"):
         ulam.load(STORED / "v1/estimate.json").save(tmp_path / "absent" / "x.json")
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        {"stderr": [-1, 1]},
+        {"stderr": 1},
+        {"value": [1, 2, 3]},
+        {"value": [[1, 2]]},
+        {"n": -5},
+        {"n": "inf"},
+        {"replicates": 3},
+        {"cov": [1, 2]},
+        {"per_replicate": [1, 2]},
+        {"interval_basis": {"stderr": [-1, 1]}},
+        {"interval_basis": {"stderr": [[1], [1]]}},
+    ],
+)
+def test_an_edited_result_is_refused(edit, tmp_path):
+    result = ulam.integrate(lambda x: [x, x * x], (0, 1), sampler="uniform", n=1000, seed=1)
+    (tmp_path / "r.json").write_text(json.dumps(result.to_dict() | edit))
+    with pytest.raises(ulam.UlamError):
+        ulam.load(tmp_path / "r.json")

@@ -83,7 +83,7 @@ def test_a_promise_of_batches_is_checked():
         ulam.integrate(lambda x: np.sum(x**2), SQUARE, vectorized=True)
 
 
-@pytest.mark.parametrize("f", [lambda x: None, lambda x: "one", lambda x: {"a": x}])
+@pytest.mark.parametrize("f", [lambda x: None, lambda x: "one", lambda x: {"a": None}])
 def test_values_that_are_not_numbers(f):
     with pytest.raises(ulam.UlamError, match="must return numbers"):
         ulam.integrate(f, (0, 1))

@@ -9,8 +9,9 @@ from ulam import registry
 from ulam._util.component import digest
 from ulam._util.errors import ResultWarning, UlamValueError, issue_warnings, once_each
 from ulam._util.files import PathLike
+from ulam._util.floats import ignoring_underflow
 from ulam._util.typing import Floats
-from ulam._util.validation import whole_number
+from ulam._util.validation import MOST_KEPT_NUMBERS, require_within_limit, whole_number
 from ulam.core.sampler import Pilot, Sampler
 from ulam.execution.options import Options
 from ulam.execution.run import Run
@@ -58,12 +59,14 @@ def sample(
     return draws
 
 
+@ignoring_underflow
 def draw(target: Target, options: Options) -> Draws:
     """`sample`, with the warnings left on the result and not issued."""
     n, replicates = whole_number("n", options.n), options.replicates
     replicates = None if replicates is None else whole_number("replicates", replicates)
     if n < (replicates or 1):
         raise UlamValueError(f"n={n} is too small to share among replicates={replicates}; raise n")
+    require_within_limit("n times the dimension", n * target.dim, MOST_KEPT_NUMBERS)
     asked = registry.resolve("sampler", options.sampler)
     target = target.prepared(n)
     with Run(options, partial(_identity, target, n, asked, replicates)) as run:

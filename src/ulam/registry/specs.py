@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from ulam._util.errors import UlamTypeError, UlamValueError
+from ulam._util.validation import require_within_limit
 
 
 class Settings(NamedTuple):
@@ -52,6 +53,9 @@ def settings_in(spec: str) -> Settings:
 
 def build(what: str, factory: Callable[..., Any], settings: Settings) -> Any:
     """Call the factory, or say which settings it takes. `what` names it in the message."""
+    # A plugin's constructor may fill its arrays before Ulam sees its target.
+    if isinstance(dim := settings.keywords.get("dim"), int):
+        require_within_limit("dim", dim)
     try:
         return factory(*settings.args, **settings.keywords)
     except TypeError:

@@ -7,7 +7,7 @@ from typing import Any
 
 from ulam._util.errors import ResultWarning, UlamTypeError, issue_warnings
 from ulam._util.files import PathLike
-from ulam._util.validation import whole_number
+from ulam._util.validation import MOST_SIMULATIONS, whole_number
 from ulam.execution.options import Options
 from ulam.execution.run import Run
 from ulam.random.block_seeding import BlockStreams
@@ -50,7 +50,7 @@ def replicate(
         raise UlamTypeError(f"replicate needs a function of a stream, not {fn!r}")
     if not isinstance(keep, bool):
         raise UlamTypeError(f"keep must be True or False, not {keep!r}")
-    count = whole_number("replicates", replicates)
+    count = whole_number("replicates", replicates, most=MOST_SIMULATIONS)
     options = Options(
         rng=rng,
         seed=seed,

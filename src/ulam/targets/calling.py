@@ -69,7 +69,7 @@ class Caller:
             for point in points:
                 result = function(point, *args)
                 # A function may return the same buffer every time.
-                results.append(result.copy() if isinstance(result, np.ndarray | list) else result)
+                results.append(_detached(result))
         except Exception as error:
             error.add_note(f"{self.role} raised this at {show_point(x[:, len(results)])}")
             raise
@@ -139,6 +139,12 @@ class Caller:
             "coordinate of all m points, and the result has shape (m,) or (k, m). Use x[0] for "
             "x[:, 0] and sum(axis=0) for sum(axis=1), or pass `lambda x: f(x.T)`."
         )
+
+
+def _detached(result: Any) -> Any:
+    if isinstance(result, dict):
+        return {key: _detached(each) for key, each in result.items()}
+    return result.copy() if isinstance(result, np.ndarray | list) else result
 
 
 def _has_axes(part: Any) -> bool:

@@ -73,7 +73,9 @@ class Marginal:
     def logpdf(self, x: Floats) -> Floats:
         standard = self._standard
         if not self.has_density:
-            raise UnsupportedError(f"{standard} has no density")
+            raise UnsupportedError(
+                f'{standard} has no density; give it one, or use sampler="sobol"'
+            )
         with np.errstate(all="ignore"):
             y = (x - self._loc) / self._scale
             if self.is_normal:

@@ -50,7 +50,7 @@ class Multivariate(Target):
 
     def logpdf(self, x: Floats) -> Floats:
         if not self.has_density:
-            raise UnsupportedError(f"{self} has no logpdf, which this sampler needs")
+            raise UnsupportedError(f'{self} has no logpdf; give it one, or use sampler="uniform"')
         x = self._as_columns(x)
         method = self.distribution.logpmf if self.discrete else self.distribution.logpdf
         if self._draws_tuples:
