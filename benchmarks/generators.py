@@ -22,7 +22,7 @@ from joblib import Parallel, delayed
 import ulam
 from ulam.registry.streams import resolve_streams
 from ulam.results.audit import verdict
-from ulam.rng_audit.audit import Bench
+from ulam.rng_audit.audit import Auditor
 from ulam.rng_audit.battery import ulam_audit_tests
 
 GOOD = ["pcg64", "pcg64dxsm", "sfc64", "philox", "mt19937"]
@@ -80,8 +80,8 @@ def cost():
 def p_values(rng, seed):
     """What `ulam.audit` finds, without its known answers, which have no say in passing."""
     streams = resolve_streams(rng, seed)
-    bench = Bench(streams, streams.rng.bits, scale=1)
-    return [bench.test(name, test)[1] for name, test in ulam_audit_tests().items()]
+    auditor = Auditor(streams, streams.rng.bits, scale=1)
+    return [auditor.test(name, test)[1] for name, test in ulam_audit_tests().items()]
 
 
 def verdicts(p):

@@ -89,6 +89,13 @@ def test_built_in_samplers_use_no_private_part_of_a_target():
         assert not re.findall(r"\b(?:target|proposal|source|pilot)\._\w+", text), path
 
 
+@pytest.mark.parametrize("kernel", [ulam.Metropolis, ulam.Gibbs, ulam.Tempering])
+def test_built_in_kernels_use_no_private_part_of_the_driver(kernel):
+    text = MODULES[kernel.__module__].read_text(encoding="utf-8")
+    assert not set(re.findall(r"\b_[a-z]\w*", text)) & set(vars(ulam.ChainSampler))
+    assert not re.findall(r"\b(?:chains|warmup)\._\w+", text)
+
+
 def test_plugins_use_only_the_public_api():
     for path in ROOT.glob("plugins/*/src/**/*.py"):
         names = [name.split(".") for name in imports(path)]

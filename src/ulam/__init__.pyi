@@ -20,6 +20,9 @@ from ulam.registry.names import available as available
 from ulam.registry.names import register as register
 from ulam.registry.streams import stream as stream
 from ulam.results.audit import Audit as Audit
+from ulam.results.audit import Damage as Damage
+from ulam.results.audit import Finding as Finding
+from ulam.results.cell import Cell as Cell
 from ulam.results.draws import Draws as Draws
 from ulam.results.estimate import Estimate as Estimate
 from ulam.results.loading import load as load
@@ -28,6 +31,7 @@ from ulam.results.study import Study as Study
 from ulam.results.summary import Summary as Summary
 from ulam.rng_audit.audit import audit as audit
 from ulam.rngs.lcg import LCG as LCG
+from ulam.rngs.spectral import Spectrum as Spectrum
 from ulam.samplers.hit_or_miss import HitOrMiss as HitOrMiss
 from ulam.samplers.importance import Importance as Importance
 from ulam.samplers.inversion import Inversion as Inversion
@@ -36,6 +40,7 @@ from ulam.samplers.mcmc.gibbs import Gibbs as Gibbs
 from ulam.samplers.mcmc.metropolis import Metropolis as Metropolis
 from ulam.samplers.mcmc.state import Chains as Chains
 from ulam.samplers.mcmc.tempering import Tempering as Tempering
+from ulam.samplers.mcmc.warmup import Warmup as Warmup
 from ulam.samplers.rejection import Rejection as Rejection
 from ulam.simulation.replicate import replicate as replicate
 from ulam.studies.compare import compare as compare

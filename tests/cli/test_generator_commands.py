@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import ulam
-from ulam.cli.main import COMMANDS, run
+from ulam.__main__ import main
 from ulam.rng_audit import audit
 
 
@@ -28,7 +28,7 @@ def test_audit_prints_verdicts_and_writes_a_page(tmp_path, capsys):
         "--report",
         str(page),
     ]
-    assert run(argv, COMMANDS) == 0
+    assert main(argv) == 0
     printed = capsys.readouterr().out
     assert "randu FAILED" in printed
     assert "stuck on the value" in printed
@@ -36,21 +36,21 @@ def test_audit_prints_verdicts_and_writes_a_page(tmp_path, capsys):
 
 
 def test_audit_as_json(capsys):
-    assert run(["audit", "sfc64", "--seed", "1", "--n-jobs", "1", "--json"], COMMANDS) == 0
+    assert main(["audit", "sfc64", "--seed", "1", "--n-jobs", "1", "--json"]) == 0
     (result,) = json.loads(capsys.readouterr().out)
     assert (result["name"], result["passed"], result["seed"]) == ("sfc64", True, 1)
 
 
 @pytest.mark.parametrize("rest", [["rando"], ["--report", "no/such/folder/page.html"]])
 def test_audit_checks_its_arguments_before_the_work(rest, capsys):
-    assert run(["audit", "pcg64", *rest], COMMANDS) != 0
+    assert main(["audit", "pcg64", *rest]) != 0
     printed = capsys.readouterr()
     assert printed.out == ""
     assert rest[-1] in printed.err
 
 
 def test_stream_writes_the_leading_bits(capsysbinary):
-    assert run(["stream", "randu(start=1)", "-n", "2e4"], COMMANDS) == 0
+    assert main(["stream", "randu(start=1)", "-n", "2e4"]) == 0
     states = np.frombuffer(capsysbinary.readouterr().out, "<u4") >> 1
     assert (len(states), states[0], states[9999]) == (20_000, 65539, 1623524161)
 

@@ -54,7 +54,7 @@ def test_a_line_with_and_without_its_intercept():
             logsumexp(log_normal(np.arange(40), 9) + st.poisson(3).logpmf(np.arange(40))),
         ),
     ],
-    ids=["two modes", "partly zero", "heavy prior", "vague prior", "poles", "discrete"],
+    ids=["two modes", "partly zero", "heavy prior", "vague prior", "singular prior", "discrete"],
 )
 def test_awkward_models(loglike, prior, exact):
     assert_right(ulam.evidence(loglike, prior, **OPTIONS), exact, within=0.17)

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import ulam
+from ulam import Audit, Finding
 from ulam.plot import audit_errors, audit_grid, pairs, triples
 from ulam.report.canvas import detached_axes
-from ulam.results.audit import Audit, Finding
 from ulam.rng_audit.damage import EXPERIMENTS
 
 

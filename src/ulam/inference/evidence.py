@@ -11,7 +11,7 @@ import numpy as np
 from ulam._util.errors import UlamValueError, issue_warnings
 from ulam.execution.options import Options
 from ulam.execution.run import Run
-from ulam.inference.ladder_sums import LadderSums, climb, conclude
+from ulam.inference.ladder_sums import LadderSums, advance, log_evidence
 from ulam.inference.power_path import PowerPath
 from ulam.integration.stopping import Budget, Tolerance, run_stages
 from ulam.random.period import period_warnings
@@ -19,11 +19,11 @@ from ulam.random.seeding import Seed, Streams
 from ulam.registry.method import describe_method
 from ulam.results.estimate import Estimate
 from ulam.samplers.mcmc.annealing import anneal
-from ulam.samplers.mcmc.ladder import Ladder, Rungs
+from ulam.samplers.mcmc.ladder import LOGLIKE, Ladder, Replicas
 from ulam.samplers.mcmc.tempering import Tempering
 
 _FEWEST_SWEEPS = 48
-# Neighbouring rungs overlap this much, which makes the ladder's own error negligible.
+# Neighbouring temperatures overlap this much, which makes the ladder's own error negligible.
 _OVERLAP = 0.8
 
 
@@ -83,7 +83,7 @@ def evidence(
         ladder, sums = _warm_up(path, run.streams, first, budget.n, budget.replicates)
         result = run_stages(_LadderStages(path, ladder, sums, run, first, budget.n), budget)
     method = describe_method("tempering", Tempering(), None, rng, run.streams.rng)
-    method["sampler"]["chosen"] = f"{result.replicates} ladders of {len(ladder.betas)} rungs"
+    method["sampler"]["chosen"] = f"{result.replicates} ladders of {len(ladder.betas)} temperatures"
     warnings = (*result.warnings, *path.warnings())
     issue_warnings(warnings)
     return replace(result, method=method | {"integrand": None}, warnings=warnings)
@@ -96,7 +96,7 @@ class _LadderStages:
         self, path: PowerPath, ladder: Ladder, sums: LadderSums, run: Run, first: int, cap: int
     ) -> None:
         self.path, self.ladder, self.sums, self.run, self.cap = path, ladder, sums, run, cap
-        self.cost, count = sums.rungs["height"].size, len(sums.sweeps)
+        self.cost, count = sums.replicas[LOGLIKE].size, len(sums.sweeps)
         # Two groups of ladders, or more while their arrays stay wide.
         self.groups = np.array_split(np.arange(count), min(max(self.cost // 1024, 2), 8, count))
         self.sweeps = max((first - sums.calls) // self.cost, _FEWEST_SWEEPS // 2)
@@ -111,7 +111,7 @@ class _LadderStages:
         merge = partial(LadderSums.merge, groups=groups)
         self.sums = self.run.reduce(work, len(groups), sums, merge, points=sweeps * self.cost)
         self.number += 1
-        result = conclude(self.ladder, self.sums, streams.seed)
+        result = log_evidence(self.ladder, self.sums, streams.seed)
         repeats = period_warnings(streams.rng, len(groups) * self.number, self.sums.drawn)
         return replace(result, warnings=(*result.warnings, *repeats))
 
@@ -132,31 +132,31 @@ def _warm_up(
     stream = streams.pilot()
     size = int(np.clip(budget // (500 * (6 + path.dim)), max(64, 8 * path.dim), 4096))
     path.cap = cap
-    ladder, rungs = anneal(
-        path, path.first_rung(max(size, replicates or 1), stream), _OVERLAP, stream, 0.2
+    ladder, replicas = anneal(
+        path, path.first_replicas(max(size, replicates or 1), stream), _OVERLAP, stream, 0.2
     )
-    height = len(ladder.betas)
+    length = len(ladder.betas)
     left = budget - path.calls
-    count = replicates or int(np.clip(left // (height * 1000), 16, min(size, 256)))
-    if (cap - path.calls) // (height * count) < _FEWEST_SWEEPS:
+    count = replicates or int(np.clip(left // (length * 1000), 16, min(size, 256)))
+    if (cap - path.calls) // (length * count) < _FEWEST_SWEEPS:
         raise UlamValueError(
-            f"n={cap} is too small for {count} ladders of {height} rungs, which need at least "
-            f"{path.calls + height * count * _FEWEST_SWEEPS:,} evaluations; raise n"
+            f"n={cap} is too small for {count} ladders of {length} temperatures, which need at "
+            f"least {path.calls + length * count * _FEWEST_SWEEPS:,} evaluations; raise n"
         )
-    rungs = {name: array[..., :count] for name, array in rungs.items()}
-    unit = max(min(left // (height * count) // 32, 128), 2)
+    replicas = {name: array[..., :count] for name, array in replicas.items()}
+    unit = max(min(left // (length * count) // 32, 128), 2)
     for steps in (unit, 2 * unit, 3 * unit):
-        ladder = ladder.tuned(path, rungs, steps, stream)
+        ladder = ladder.tuned(path, replicas, steps, stream)
     for age in range(2 * unit):
-        ladder.sweep(path, rungs, age, stream)
+        ladder.sweep(path, replicas, age, stream)
     path.cap = np.inf
-    return ladder, LadderSums.empty(rungs, path.calls, stream.drawn)
+    return ladder, LadderSums.empty(replicas, path.calls, stream.drawn)
 
 
 def _work(
     path: PowerPath,
     ladder: Ladder,
-    starts: list[Rungs],
+    starts: list[Replicas],
     levels: Any,
     streams: Streams,
     stage: int,
@@ -164,4 +164,4 @@ def _work(
     index: int,
 ) -> LadderSums:
     stream = streams.replicate(index, stage, len(starts))
-    return climb(path, ladder, starts[index], levels, sweeps, stream)
+    return advance(path, ladder, starts[index], levels, sweeps, stream)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ulam._util.errors import UlamTypeError, UlamValueError
 from ulam._util.typing import Floats
-from ulam.samplers.mcmc.proposals import covariance_root
+from ulam.samplers.mcmc.user_proposals import covariance_root
 
 
 class Data:

@@ -70,8 +70,8 @@ class Model:
         start, low, high = (v[:, None] for v in (parameters.start, parameters.low, parameters.high))
         count = 4 if self._size == 3 else 3
         shares = 0.1 + 0.8 * (np.sqrt(2 + np.arange(len(start) * count)).reshape(-1, count) % 1)
-        reach = 0.1 * np.where(start == 0, 1, np.abs(start))
-        near, far = np.maximum(start - reach, low), np.minimum(start + reach, high)
+        radius = 0.1 * np.where(start == 0, 1, np.abs(start))
+        near, far = np.maximum(start - radius, low), np.minimum(start + radius, high)
         theta = near + (far - near) * shares
         try:
             together = self._many(self._x, theta, self._size)

@@ -50,7 +50,7 @@ class Posterior(Density):
         if np.isposinf(values).any():
             raise UlamValueError(
                 f"the posterior is infinite at {self._parameters.show(x[:, values.argmax()])}. If "
-                "the model meets the data exactly there, give sigma; else avoid the prior's pole"
+                "the model meets the data exactly there, give sigma; else keep the prior finite"
             )
         return values
 
@@ -115,9 +115,9 @@ class Posterior(Density):
         x[boxed] = self.low[boxed, None] + width[boxed, None] * u
         for axes, prior in self._parameters.priors:
             x[axes] = prior.draw(512, stream).points
-        heights = self.unchecked_logpdf(x)
-        order = np.argsort(-heights)[:8]
-        return x[:, order[np.isfinite(heights[order])]]
+        logs = self.unchecked_logpdf(x)
+        order = np.argsort(-logs)[:8]
+        return x[:, order[np.isfinite(logs[order])]]
 
 
 def _log_posterior(model: Model, parameters: Parameters, data: Data, theta: Floats) -> Floats:

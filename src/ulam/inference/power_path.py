@@ -9,14 +9,14 @@ from ulam._util.errors import ResultWarning, UlamValueError
 from ulam._util.typing import Floats
 from ulam._util.validation import show_point
 from ulam.random.stream import Stream
-from ulam.samplers.mcmc.ladder import Rungs
+from ulam.samplers.mcmc.ladder import LOGLIKE, LOGREF, Replicas
 from ulam.samplers.mcmc.space import Space, walk_refusal
 from ulam.targets import Box, as_target
 from ulam.targets.function import BatchFunction
 
 
 class PowerPath:
-    """A ladder's path whose reference is the prior, and whose height is the log-likelihood.
+    """A ladder's path whose reference is the prior, and whose target is the posterior.
 
     Attributes:
         calls: evaluations of the log-likelihood so far; more than `cap` are refused.
@@ -49,9 +49,9 @@ class PowerPath:
         return self._space.draw(m, stream)
 
     def evaluate(self, x: Floats, cold: int) -> tuple[Floats, Floats]:
-        base = self._space.logpdf(x)
-        # Rounding can put a point on a pole of the prior, from which a chain would never move.
-        inside = np.isfinite(base)
+        logref = self._space.logpdf(x)
+        # Rounding can put a point on a singularity of the prior, which no chain would leave.
+        inside = np.isfinite(logref)
         self.calls += int(inside.sum())
         if self.calls > self.cap:
             raise UlamValueError(
@@ -59,19 +59,19 @@ class PowerPath:
                 "built; raise n, to ten times that or more"
             )
         if inside.all():
-            return base, self._heights(x)
-        height = np.full(len(base), -np.inf)
+            return logref, self._loglike(x)
+        loglike = np.full(len(logref), -np.inf)
         if inside.any():
-            height[inside] = self._heights(x[:, inside])
-        return np.where(inside, base, -np.inf), height
+            loglike[inside] = self._loglike(x[:, inside])
+        return np.where(inside, logref, -np.inf), loglike
 
-    def first_rung(self, size: int, stream: Stream) -> Rungs:
+    def first_replicas(self, size: int, stream: Stream) -> Replicas:
         """Draws from the prior, among which the likelihood is not 0 everywhere."""
         for _ in range(32):
             x = self.draw(size, stream)
-            base, height = self.evaluate(x, 0)
-            if np.isfinite(height).any():
-                return {"x": x[None], "base": base[None], "height": height[None]}
+            logref, loglike = self.evaluate(x, 0)
+            if np.isfinite(loglike).any():
+                return {"x": x[None], LOGREF: logref[None], LOGLIKE: loglike[None]}
         raise UlamValueError(
             f"the likelihood is 0 at all of {32 * size} draws from the prior; check loglike, or "
             "narrow the prior to where the likelihood lives and add the log of that share to log Z"
@@ -85,7 +85,7 @@ class PowerPath:
     def warnings(self) -> list[ResultWarning]:
         return self._function.warnings()
 
-    def _heights(self, x: Floats) -> Floats:
+    def _loglike(self, x: Floats) -> Floats:
         points = self._space.points(x)
         values = self._function.numbers(points)
         if not values.max() < np.inf:

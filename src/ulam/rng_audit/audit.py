@@ -47,9 +47,9 @@ def audit(
         raise UlamValueError(f'level must be "quick" or "thorough", not {level!r}')
     tests = _registered_tests()
     with Run(Options(rng=rng, seed=seed, n_jobs=n_jobs, progress=progress)) as run:
-        bench = Bench(run.streams, _bits(run.streams), LEVELS[level])
-        jobs: list[Callable[[], Any]] = [partial(bench.test, *item) for item in tests.items()]
-        jobs += [partial(bench.trials, e, part) for e in EXPERIMENTS for part in range(_PARTS)]
+        auditor = Auditor(run.streams, _bits(run.streams), LEVELS[level])
+        jobs: list[Callable[[], Any]] = [partial(auditor.test, *item) for item in tests.items()]
+        jobs += [partial(auditor.trials, e, part) for e in EXPERIMENTS for part in range(_PARTS)]
         results: list[Any] = run.reduce(
             partial(_attempt, jobs), len(jobs), [], lambda done, _, result: [*done, result]
         )
@@ -70,7 +70,7 @@ def audit(
         name=label(rng, source),
         level=level,
         seed=run.streams.seed,
-        bits=bench.bits,
+        bits=auditor.bits,
         period=None if source.period is None else int(source.period),
         tests=tuple(findings),
         damage=() if stuck else tuple(e.damage(np.concatenate(hits[e])) for e in EXPERIMENTS),
@@ -89,7 +89,7 @@ def label(given: object, rng: RNG) -> str:
 
 
 @dataclass(frozen=True)
-class Bench:
+class Auditor:
     """Runs the pieces of one audit, each on a stream of its own."""
 
     streams: Streams

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ulam._util.typing import Floats
+from ulam._util.typing import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +47,12 @@ class Mixture:
         """The points in each component's own coordinates, shape `(k, d, m)`."""
         return np.asarray(self.inverses @ (x - self.centres))
 
+    def placed(self, z: Floats, which: Ints) -> Floats:
+        """The points that have the coordinates `z`, shape `(d, m)`, in the components `which`."""
+        return np.asarray(
+            self.centres[which, :, 0].T + np.einsum("mij,jm->im", self.roots[which], z)
+        )
+
     def log_components(self, x: Floats, dof: float) -> Floats:
         """The logarithm of each component's term of the density, shape `(k, m)`."""
         z, dim = self.whitened(x), len(x)
@@ -55,11 +61,21 @@ class Mixture:
         falls = (dof + dim) / 2 * np.log1p(np.einsum("kdm,kdm->km", z, z) / dof)
         return np.asarray((np.log(self.shares) - self.log_volumes + height)[:, None] - falls)
 
+    def logpdf(self, x: Floats, dof: float) -> Floats:
+        logs = self.log_components(x, dof)
+        top = logs.max(axis=0)
+        return np.asarray(top + np.log(np.exp(logs - top).sum(axis=0)))
+
     def responsibilities(self, x: Floats, dof: float) -> Floats:
         """The chance that each point came from each component: `fit` to these is a step of EM."""
         logs = self.log_components(x, dof)
         chances = np.exp(logs - logs.max(axis=0))
         return np.asarray(chances / chances.sum(axis=0))
+
+    @property
+    def covariances(self) -> Floats:
+        """As `fit` found them; a Student-t's own are `dof / (dof - 2)` times these."""
+        return np.asarray(self.roots @ self.roots.swapaxes(1, 2))
 
     @cached_property
     def inverses(self) -> Floats:

@@ -68,7 +68,7 @@ def test_an_untuned_step_has_the_acceptance_of_theory(proposal, step, rate):
     assert (np.diff(draws.chains, axis=1) != 0).mean() == pytest.approx(rate, abs=0.007)
 
 
-def test_leaps_follow_a_bend_into_its_tails():
+def test_independence_proposals_follow_a_bend_into_its_tails():
     banana = Density(lambda x: -(x[0] ** 2) / 200 - (x[1] + 0.03 * x[0] ** 2) ** 2 / 2, dim=2)
     result = ulam.expect(
         lambda x: [x[1], abs(x[0]) > 30], banana, sampler="metropolis", n=10**5, **OPTIONS
@@ -76,7 +76,7 @@ def test_leaps_follow_a_bend_into_its_tails():
     assert_right(result, [-3, 2 * st.norm.sf(3)], within=[0.04, 0.0006])
 
 
-def test_leaps_serve_mass_that_presses_against_bounds():
+def test_independence_proposals_serve_mass_that_presses_against_bounds():
     # Beta(1/2, 3), 2 - Exp(1) and Exp(1).
     target = Density(
         lambda x: -np.log(x[0]) / 2 + 2 * np.log1p(-x[0]) + x[1] - x[2],
@@ -142,7 +142,7 @@ def test_a_chain_that_cannot_move_has_no_effective_samples():
     assert draws.diagnostics["coordinate_ess"] == 0
 
 
-def test_one_slow_chain_of_many_variables_gives_one_notice():
+def test_one_slow_chain_of_many_variables_gives_one_warning():
     target = Density(lambda x: -(x**2).sum(axis=0) / 2, dim=50)
     sampler = Metropolis(3, 0.01, tune=False, chains=1, warmup=0)
     with pytest.warns(ulam.UlamWarning, match="of 50 coordinates") as issued:

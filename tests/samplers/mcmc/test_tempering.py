@@ -47,7 +47,7 @@ def test_reach_finds_a_mode_that_is_out_of_sight():
     assert_right(result, 0.5, within=0.012)
 
 
-def test_too_few_rungs_are_reported():
+def test_too_few_temperatures_are_reported():
     draws = quietly(ulam.sample, two_modes(4), sampler=Tempering(-10, rungs=2), **OPTIONS)
     assert len(draws.diagnostics["betas"]) == 2
     assert codes(draws) == {"not_converged"} and "swaps" in draws.warnings[0].message

@@ -50,7 +50,7 @@ class SobolG(Scalable):
 
 
 class MorokoffCaflisch(Scalable):
-    """Morokoff and Caflisch's product, steep at the faces: (1 + 1/d)^d Π xᵢ^(1/d)."""
+    """Morokoff and Caflisch's product, steep at the boundary: (1 + 1/d)^d Π xᵢ^(1/d)."""
 
     exact = 1.0
 

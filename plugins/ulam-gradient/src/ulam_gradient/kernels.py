@@ -15,7 +15,7 @@ from ulam_gradient.gradients import Array, Gradient, GradientError
 
 # An energy error this large means that the integrator has left the true path.
 _DIVERGENT = 1000.0
-# In tuning, a divergence counts as this many refusals. One in as many paths gives a warning.
+# In tuning, a divergence counts as this many rejections. One in as many paths gives a warning.
 _DIVERGENCE_COST = 400
 _MOST_STEPS = 32
 # A normal target, in the units of its own covariance, has the period 2π.
@@ -64,13 +64,13 @@ class HMC(ulam.ChainSampler):
         chains.tuned.update(gradient=Gradient(self.gradient, chains), duration=_DURATION)
 
     def move(self, chains: ulam.Chains, stream: ulam.Stream) -> Array:
-        if "slope" not in chains.carried:
-            chains.carried["slope"] = chains.tuned["gradient"](chains, chains.x)
-        x, slope, kinetic_gain, gave_up = self._leapfrog(chains, stream)
+        if "grad" not in chains.carried:
+            chains.carried["grad"] = chains.tuned["gradient"](chains, chains.x)
+        x, grad, kinetic_gain, gave_up = self._leapfrog(chains, stream)
         logp = chains.logpdf(x, strict=False)
-        calm = kinetic_gain < _DIVERGENT
-        # A path that calmly leaves the target is refused, and is no fault of the step size.
-        outside = calm & np.isneginf(logp)
+        stable = kinetic_gain < _DIVERGENT
+        # A stable path that leaves the target is rejected, and is no fault of the step size.
+        outside = stable & np.isneginf(logp)
         if outside.any():
             chains.logpdf(x[:, outside])  # Raises if the density is NaN there, and not 0.
         with np.errstate(invalid="ignore"):
@@ -83,7 +83,7 @@ class HMC(ulam.ChainSampler):
             chains.tuned["duration"] = np.clip(chains.tuned["duration"] * longer, 1e-3, _DURATION)
         log_ratio = np.where(diverged | gave_up, -np.inf, -kinetic_gain)
         accepted = chains.accept(x, stream, log_ratio, logp)
-        chains.carried["slope"] = np.where(accepted, slope, chains.carried["slope"])
+        chains.carried["grad"] = np.where(accepted, grad, chains.carried["grad"])
         if chains.warming and not np.ndim(chains.scale):
             # A step that suits the bulk can be too long for a tail. Divergences show that.
             return np.asarray(accepted - min(_DIVERGENCE_COST * faulty.mean(), 4))
@@ -93,28 +93,28 @@ class HMC(ulam.ChainSampler):
         self, chains: ulam.Chains, stream: ulam.Stream
     ) -> tuple[Array, Array, Array, Array]:
         """The paths' ends, the gradient there, the kinetic energy gained, and who gave up."""
-        x, slope, root = chains.x, chains.carried["slope"], chains.root
+        x, grad, root = chains.x, chains.carried["grad"], chains.root
         momentum = stream.normal(x.shape[::-1]).T
         kinetic = (momentum**2).sum(axis=0) / 2
         # Now and then a much shorter step lets a chain into, and out of, a narrow place.
         size = chains.scale * np.minimum(1.5 * np.sqrt(stream.uniform(len(kinetic))), 1.1)
         gave_up, lost = np.zeros((2, len(kinetic)), dtype=bool)
         with np.errstate(all="ignore"):
-            kick = size / 2 * (root.T @ slope)
+            kick = size / 2 * (root.T @ grad)
             for _ in range(self._length(chains, stream)):
                 x, momentum, bounced_out = drift(chains, x, momentum + kick, size)
                 gave_up |= bounced_out
                 lost |= ~np.isfinite(x).all(axis=0)
                 x = np.where(lost, chains.x, x)
-                slope = chains.tuned["gradient"](chains, x)
-                kick = size / 2 * (root.T @ slope)
+                grad = chains.tuned["gradient"](chains, x)
+                kick = size / 2 * (root.T @ grad)
                 momentum = momentum + kick
             gain = np.where(lost, np.inf, (momentum**2).sum(axis=0) / 2 - kinetic)
-        return x, slope, gain, gave_up
+        return x, grad, gain, gave_up
 
     def review(self, counts: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
-        figures, warnings = super().review(counts)
-        figures["divergences"] = divergences = int(counts.get("divergences", 0))
+        diagnostics, warnings = super().review(counts)
+        diagnostics["divergences"] = divergences = int(counts.get("divergences", 0))
         if divergences * _DIVERGENCE_COST > counts.get("proposed", 0):
             warnings["divergences"] = (
                 f"{divergences:,} of {counts['proposed']:,} paths diverged, so the chains may "
@@ -126,7 +126,7 @@ class HMC(ulam.ChainSampler):
                 "the gradient works only on one point at a time, which is much slower; write it "
                 "for x of shape (d, m), as the log-density is"
             )
-        return figures, warnings
+        return diagnostics, warnings
 
     def _length(self, chains: ulam.Chains, stream: ulam.Stream) -> int:
         if self.steps is not None:

@@ -7,18 +7,18 @@ from ulam._util.typing import Floats, Ints
 Outcome = tuple[float, float]
 
 
-def chi_square(statistic: float, freedom: int, grain: float = 0.0) -> Outcome:
-    """`grain` is the statistic's step near 0, where a perfect fit can happen by chance."""
+def chi_square(statistic: float, dof: int, step: float = 0.0) -> Outcome:
+    """`step` is the statistic's step near 0, where a perfect fit can happen by chance."""
     from scipy.special import chdtr, chdtrc
 
-    return _two_sided(statistic, chdtr(freedom, statistic + grain), chdtrc(freedom, statistic))
+    return _two_sided(statistic, chdtr(dof, statistic + step), chdtrc(dof, statistic))
 
 
 def goodness_of_fit(counts: Ints, chances: Floats | float) -> Outcome:
-    """Pearson's test of counts against the chances of their cells."""
+    """Pearson's test of counts against the probabilities of their cells."""
     expected = np.broadcast_to(counts.sum() * chances, counts.shape)
     statistic = float(((counts - expected) ** 2 / expected).sum())
-    return chi_square(statistic, len(counts) - 1, grain=1 / expected.mean())
+    return chi_square(statistic, len(counts) - 1, step=1 / expected.mean())
 
 
 def poisson(count: int, mean: float) -> Outcome:

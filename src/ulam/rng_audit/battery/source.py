@@ -49,17 +49,17 @@ class Source:
                 f"bits, not width={width} and skip={skip}"
             )
         each = min(each or _TRUSTED_BITS, width, self.bits - skip)
-        span = -(-width // each)
+        outputs = -(-width // each)
         words = np.empty(whole_number("count", count), np.int64)
-        step = _CHUNK // span
+        step = _CHUNK // outputs
         for first in range(0, len(words), step):
             chunk = words[first : first + step]
-            u = self.uniform((len(chunk), span))
+            u = self.uniform((len(chunk), outputs))
             u *= 2.0 ** (skip + each)
             digits = u.astype(np.int64)
             if skip:
                 digits &= 2**each - 1
-            digits[:, 0] >>= span * each - width
+            digits[:, 0] >>= outputs * each - width
             chunk[:] = digits[:, 0]
             for column in digits.T[1:]:
                 chunk <<= each

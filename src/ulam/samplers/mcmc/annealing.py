@@ -1,73 +1,75 @@
-"""Building a ladder: a population is cooled from the reference, and leaves a rung at each stage."""
+"""Building a ladder: a population is cooled from the reference, and each stage gives a beta."""
 
 import numpy as np
 
 from ulam._util.errors import UlamValueError
 from ulam._util.typing import Floats
 from ulam.random.stream import Stream
-from ulam.samplers.mcmc.ladder import Ladder, Path, Rungs
-from ulam.samplers.mcmc.shape import Leap
+from ulam.samplers.mcmc.covariance import BEST_SCALE, StudentT
+from ulam.samplers.mcmc.ladder import LOGLIKE, Ladder, Path, Replicas
 from ulam.stats.convergence import centre_and_spread
 
 _MOST_STAGES = 2000
 
 
 def anneal(
-    path: Path, first: Rungs, overlap: float, stream: Stream, widest_gap: float = 0.5
-) -> tuple[Ladder, Rungs]:
-    """A ladder, and states on each rung that are close to its density already.
+    path: Path, first: Replicas, overlap: float, stream: Stream, widest_gap: float = 0.5
+) -> tuple[Ladder, Replicas]:
+    """A ladder, and states at each beta that are close to its density already.
 
     Args:
-        first: a single rung of draws from the reference, some of them with a finite height.
-        overlap: the share of one rung's draws that stay effective when weighted for the next.
+        first: draws from the reference, some of them with a finite log-likelihood.
+        overlap: the share of one stage's draws that stay effective when weighted for the next.
         widest_gap: the most by which neighbouring betas may differ.
     """
     _, dim, size = first["x"].shape
     centre, spread = centre_and_spread(first["x"][0])
     root = np.diag(spread[:, 0])[None]
-    stage = Ladder(np.zeros(1), 2.4 / np.sqrt(dim) * root, Leap.around(centre[None], root))
+    stage = Ladder(
+        np.zeros(1), BEST_SCALE / np.sqrt(dim) * root, StudentT.around(centre[None], root)
+    )
     stages: list[Ladder] = []
     states = [first]
     while (beta := stage.betas[0]) < 1:
         if len(stages) == _MOST_STAGES:
             raise UlamValueError(
-                f"{_MOST_STAGES} rungs reach only beta = {beta:.3g}, so the density seems to grow "
-                "without limit; check that the function returns a logarithm, or give bounds"
+                f"{_MOST_STAGES} temperatures reach only beta = {beta:.3g}, so the density seems "
+                "to grow without limit; check that the function returns a logarithm, or give bounds"
             )
-        height = states[-1]["height"][0]
-        gap = _next_gap(height, overlap, min(1 - beta, widest_gap))
-        cumulative = np.cumsum(np.exp(gap * (height - height.max())))
-        marks = (np.arange(size) + stream.uniform()) / size * cumulative[-1]
-        parents = np.searchsorted(cumulative, marks)[np.argsort(stream.uniform(size))]
-        rungs = {name: array[..., parents] for name, array in states[-1].items()}
+        loglike = states[-1][LOGLIKE][0]
+        gap = _next_gap(loglike, overlap, min(1 - beta, widest_gap))
+        cumulative = np.cumsum(np.exp(gap * (loglike - loglike.max())))
+        quantiles = (np.arange(size) + stream.uniform()) / size * cumulative[-1]
+        parents = np.searchsorted(cumulative, quantiles)[np.argsort(stream.uniform(size))]
+        replicas = {name: array[..., parents] for name, array in states[-1].items()}
         colder = np.array([1.0 if beta + gap > 1 - 1e-9 else beta + gap])
-        stage = Ladder(colder, stage.roots, stage.leap)
+        stage = Ladder(colder, stage.roots, stage.student)
         if len(np.unique(parents)) > 2 * dim:
-            stage = stage.refitted(rungs["x"], overlap * size / 2)
+            stage = stage.refitted(replicas["x"], overlap * size / 2)
         for age in range(6 + dim // 2):
-            accepted = stage.move(path, rungs, age, stream)
+            accepted = stage.move(path, replicas, age, stream)
             if age % 2 == 0:
                 stage = stage.rescaled(accepted, 2.0)
         stages.append(stage)
-        states.append(rungs)
+        states.append(replicas)
     return _stacked(stages), {
         name: np.concatenate([each[name] for each in states]) for name in first
     }
 
 
-def with_rungs(ladder: Ladder, rungs: Rungs, count: int) -> tuple[Ladder, Rungs]:
-    """The same range covered by `count` rungs, each starting as its nearest old one."""
+def resized(ladder: Ladder, replicas: Replicas, count: int) -> tuple[Ladder, Replicas]:
+    """The same range covered by `count` betas, each starting as its nearest old one."""
     places = np.linspace(len(ladder.roots) - 1, 0, count - 1)[::-1]
     logs = np.interp(places, np.arange(len(ladder.roots)), np.log(ladder.betas[1:]))
     near = np.rint(places).astype(int)
-    leap = Leap.around(ladder.leap.centre[near], ladder.leap.root[near])
-    kept = {name: array[np.append(0, near + 1)] for name, array in rungs.items()}
-    return Ladder(np.append(0, np.exp(logs)), ladder.roots[near], leap), kept
+    student = StudentT.around(ladder.student.centre[near], ladder.student.root[near])
+    kept = {name: array[np.append(0, near + 1)] for name, array in replicas.items()}
+    return Ladder(np.append(0, np.exp(logs)), ladder.roots[near], student), kept
 
 
-def _next_gap(height: Floats, overlap: float, widest: float) -> float:
+def _next_gap(loglike: Floats, overlap: float, widest: float) -> float:
     """The step in beta at which the weights' effective share falls to `overlap`, by bisection."""
-    drop = height[np.isfinite(height)] - height.max()
+    drop = loglike[np.isfinite(loglike)] - loglike.max()
 
     def share(gap: float) -> float:
         weights = np.exp(gap * drop)
@@ -86,7 +88,7 @@ def _stacked(stages: list[Ladder]) -> Ladder:
     betas, roots, centres, whole = (
         np.concatenate(each)
         for each in zip(
-            *((s.betas, s.roots, s.leap.centre, s.leap.root) for s in stages), strict=True
+            *((s.betas, s.roots, s.student.centre, s.student.root) for s in stages), strict=True
         )
     )
-    return Ladder(np.append(0, betas), roots, Leap.around(centres, whole))
+    return Ladder(np.append(0, betas), roots, StudentT.around(centres, whole))

@@ -14,11 +14,11 @@ from ulam._util.typing import Floats
 from ulam._util.validation import whole_number
 from ulam.core.sampler import Pilot, Sampler
 from ulam.random.stream import Stream
+from ulam.samplers.mcmc.diagnostics import diagnose_run
 from ulam.samplers.mcmc.plan import Plan
 from ulam.samplers.mcmc.space import Space, walk_refusal
 from ulam.samplers.mcmc.starts import found_starts, given_starts, read_numbers
 from ulam.samplers.mcmc.state import Chains
-from ulam.samplers.mcmc.verdict import verdict
 from ulam.samplers.mcmc.warmup import Warmup
 from ulam.stats.convergence import SplitDiagnostics, centre_and_spread
 from ulam.targets import Target
@@ -28,11 +28,11 @@ _BATCH_NUMBERS = 1 << 16
 
 
 @dataclass(frozen=True)
-class Warmed:
+class WarmupResult:
     """What warm-up leaves to the replicates.
 
     Attributes:
-        doubt: why the chains cannot be trusted to have forgotten their starts, if so.
+        fault: why the chains cannot be trusted to have forgotten their starts, if so.
         trace: step numbers, and the first few chains' points then.
     """
 
@@ -42,7 +42,7 @@ class Warmed:
     spread: Floats
     steps: int
     tau: float
-    doubt: str | None
+    fault: str | None
     trace: tuple[Floats, Floats]
 
 
@@ -61,19 +61,19 @@ class ChainSampler(Sampler):
         acceptance_goal: the rate that `Chains.scale` is tuned for. With `None` nothing is tuned,
             and on a discrete target the move gets, and must propose, the target's own values.
         patience: warm-up gives up after a window of this many moves; more for large `n` or `dim`.
+        vector_size: chains times coordinates in one array, enough to repay a Python call.
     """
 
     independent = False
     acceptance_goal: float | None = 0.3
     patience: int = 4096
+    vector_size: int = 1 << 14
     # These defaults serve a subclass whose __init__ does not call this one.
     start: Any = None
     chains: int | None = None
     warmup: int | None = None
     thin: int | None = None
-    _warmed: Warmed | None = None
-    # Chains times coordinates in one array: enough to repay the cost of a Python call.
-    _width = 1 << 14
+    _warmed: WarmupResult | None = None
 
     def __init__(
         self,
@@ -98,33 +98,67 @@ class ChainSampler(Sampler):
     def prepare(self, chains: Chains) -> None:
         """Called once with the starts, before any move: check settings, or set `chains.scale`."""
 
+    def start_warmup(self, warmup: Warmup) -> None:
+        """The first stage of warm-up, which finds the mass and the scale of each coordinate."""
+        if warmup.goal is not None:
+            warmup.find_widths()
+            warmup.search(span=max(8, len(warmup.chains.x) // 2))
+
+    def after_window(self, warmup: Warmup) -> bool:
+        """Learn from a window of warm-up, and say whether that changed the move."""
+        return False
+
+    def tuning_goal(self, dim: int) -> float | None:
+        """The acceptance rate to tune for in `dim` dimensions; `None` turns tuning off."""
+        if self.acceptance_goal is not None and not 0 < self.acceptance_goal < 1:
+            raise UlamValueError(
+                f"acceptance_goal must lie between 0 and 1, not {self.acceptance_goal!r}"
+            )
+        return self.acceptance_goal
+
+    def takes_continuous_steps(self) -> bool:
+        """Whether the move needs a density on all of space, and so a smoothed discrete one."""
+        return self.acceptance_goal is not None
+
+    def convergence_advice(self) -> str:
+        """The remedy that ends a `not_converged` warning."""
+        return (
+            'If the density has separate modes, use sampler="tempering"; otherwise raise n, or '
+            "change variables so that it is closer to a normal density"
+        )
+
+    def frozen_chains(self) -> Chains | None:
+        """The chains as warm-up left them, for `review` to read; `None` before `adapt`."""
+        return None if self._warmed is None else self._warmed.chains
+
     def refusal(self, target: Target) -> str | None:
         if target.needs_mass:
             return "chains give averages, and an integral needs the total mass too; use expect"
-        return walk_refusal(target) if self._walks() else None
+        return walk_refusal(target) if self.takes_continuous_steps() else None
 
     def adapt(self, pilot: Pilot) -> Sampler:
         Plan.check(pilot, self.chains)
         warmup = self._begin(pilot)
-        self._explore(warmup)
+        self.start_warmup(warmup)
         dim = pilot.target.dim
-        warmup.settle(self.patience * int(max(1, dim / 16, min(pilot.n >> 18, 16))), self._improve)
-        plan = Plan.of(pilot, warmup, self.chains, self.thin, self._width)
+        longest = self.patience * int(max(1, dim / 16, min(pilot.n >> 18, 16)))
+        warmup.settle(longest, self.after_window)
+        plan = Plan.of(pilot, warmup, self.chains, self.thin, self.vector_size)
         population, warmup.chains.warming = len(warmup.chains.logp), False
         warmup.chains = warmup.chains._take(np.arange(plan.chains) % population)
         if self.warmup is None and warmup.settled:
-            # Copies of one chain must part ways, and slow parts must adjust to the frozen move.
-            parting = 6 * warmup.tau if plan.chains > population else 0
-            for _ in range(math.ceil(max(parting, 24 * warmup.hidden_tau))):
+            # Copies of one chain must decorrelate, and slow directions adjust to the frozen move.
+            decorrelation = 6 * warmup.tau if plan.chains > population else 0
+            for _ in range(math.ceil(max(decorrelation, 24 * warmup.slow_tau))):
                 warmup.step()
         frozen = copy.copy(self)
-        frozen._warmed = Warmed(
+        frozen._warmed = WarmupResult(
             warmup.chains,
             plan,
             *centre_and_spread(warmup.recent[:dim]),
             warmup.steps,
             warmup.tau,
-            warmup.doubt(),
+            warmup.fault(),
             warmup.trace(),
         )
         return frozen
@@ -152,7 +186,7 @@ class ChainSampler(Sampler):
                 moved |= (block != first).any(axis=(0, 1))
             counts = None
             if done + batch_steps >= steps:
-                counts = chains._counts | halves.counts() | {"stuck": count - int(moved.sum())}
+                counts = chains.counts | halves.counts() | {"stuck": count - int(moved.sum())}
             points = chains._space.points(block.transpose(1, 0, 2).reshape(dim, -1))
             yield Batch(points, chains=count, counts=counts)
         if extra:
@@ -167,9 +201,11 @@ class ChainSampler(Sampler):
         if self._warmed is None:
             return {}, {}
         warmed, plan = self._warmed, self._warmed.plan
-        figures, fault = verdict(counts, warmed.tau / plan.thin, warmed.doubt)
-        figures |= {"chains": plan.chains, "warmup": warmed.steps, "thin": plan.thin}
-        return figures, {} if fault is None else {"not_converged": f"{fault}. {self._remedy()}"}
+        diagnostics, fault = diagnose_run(counts, warmed.tau / plan.thin, warmed.fault)
+        diagnostics |= {"chains": plan.chains, "warmup": warmed.steps, "thin": plan.thin}
+        if fault is None:
+            return diagnostics, {}
+        return diagnostics, {"not_converged": f"{fault}. {self.convergence_advice()}"}
 
     def _advance(self, chains: Chains, steps: int, thin: int, stream: Stream) -> Floats:
         block = np.empty((steps, *chains.x.shape))
@@ -187,7 +223,7 @@ class ChainSampler(Sampler):
         return block
 
     def _begin(self, pilot: Pilot) -> Warmup:
-        space = Space(pilot.target, smooth=self._smooths())
+        space = Space(pilot.target, smooth=self.takes_continuous_steps())
         count = max(
             min(max(8 * pilot.target.dim, 64), 512), self.chains or 1, pilot.replicates or 1
         )
@@ -202,43 +238,15 @@ class ChainSampler(Sampler):
             chains.root = np.diag(centre_and_spread(x)[1][:, 0])
         self.prepare(chains)
         limit = np.inf if self.warmup is None else self.warmup
-        return Warmup(chains, self._checked_move, pilot.stream, self._goal(len(x)), limit)
+        return Warmup(chains, self._checked_move, pilot.stream, self.tuning_goal(len(x)), limit)
 
     def _checked_move(self, chains: Chains, stream: Stream) -> Any:
         shape = chains.x.shape
         accepted = self.move(chains, stream)
-        unreported = accepted is None and not (chains._searching and self._goal(shape[0]))
+        unreported = accepted is None and not (chains._searching and self.tuning_goal(shape[0]))
         if chains.x.shape != shape or not (unreported or np.shape(accepted)[-1:] == shape[1:]):
             raise PluginError(
                 f"{type(self).__name__}.move must keep chains.x at shape {shape} and return which "
                 "chains accepted; end it with `return chains.accept(proposed, stream)`"
             )
         return accepted
-
-    def _explore(self, warmup: Warmup) -> None:
-        if warmup.goal is not None:
-            warmup.find_widths()
-            warmup.search(span=max(8, len(warmup.chains.x) // 2))
-
-    def _improve(self, warmup: Warmup) -> bool:
-        return False
-
-    def _goal(self, dim: int) -> float | None:
-        if self.acceptance_goal is not None and not 0 < self.acceptance_goal < 1:
-            raise UlamValueError(
-                f"acceptance_goal must lie between 0 and 1, not {self.acceptance_goal!r}"
-            )
-        return self.acceptance_goal
-
-    def _walks(self) -> bool:
-        """Whether the move takes steps of its own making, in any direction."""
-        return self.acceptance_goal is not None
-
-    def _smooths(self) -> bool:
-        return self._walks()
-
-    def _remedy(self) -> str:
-        return (
-            'If the density has separate modes, use sampler="tempering"; otherwise raise n, or '
-            "change variables so that it is closer to a normal density"
-        )

@@ -9,10 +9,11 @@ from ulam._util.errors import UlamTypeError, UlamValueError
 from ulam._util.typing import Mask
 from ulam._util.validation import show_point, whole_number
 from ulam.random.stream import Stream
+from ulam.samplers.mcmc.covariance import BEST_RATE_1D
 from ulam.samplers.mcmc.driver import ChainSampler
-from ulam.samplers.mcmc.proposals import as_given, read_states
 from ulam.samplers.mcmc.space import discrete_axes, walk_refusal
 from ulam.samplers.mcmc.state import Chains
+from ulam.samplers.mcmc.user_proposals import as_given, read_states
 from ulam.samplers.mcmc.warmup import Warmup
 from ulam.targets import Target
 
@@ -29,7 +30,7 @@ class Gibbs(ChainSampler):
         start, chains, warmup, thin: see `ChainSampler`.
     """
 
-    acceptance_goal = 0.44
+    acceptance_goal = BEST_RATE_1D
     patience = 2048
 
     def __init__(
@@ -57,12 +58,12 @@ class Gibbs(ChainSampler):
         free = self._free(len(chains.x))
         if not free:
             return None
-        whole = discrete_axes(chains.target)[free]
-        if whole.any():
+        discrete = discrete_axes(chains.target)[free]
+        if discrete.any():
             # No step is shorter than 1 here, so tuning would shrink the scale for ever.
-            chains.scale = np.maximum(chains.scale, 0.3 * whole[:, None])
+            chains.scale = np.maximum(chains.scale, 0.3 * discrete[:, None])
         steps = chains.scale * stream.normal((len(free), len(chains.logp)))
-        steps[whole] = np.copysign(np.ceil(np.abs(steps[whole])), steps[whole])
+        steps[discrete] = np.copysign(np.ceil(np.abs(steps[discrete])), steps[discrete])
         accepted = np.empty(steps.shape, dtype=bool)
         for row, axis in enumerate(free):
             proposed = chains.x.copy()
@@ -84,17 +85,17 @@ class Gibbs(ChainSampler):
     def _free(self, dim: int) -> list[int]:
         return sorted(set(range(dim)).difference(*(axes for axes, _ in self._blocks)))
 
-    def _explore(self, warmup: Warmup) -> None:
+    def start_warmup(self, warmup: Warmup) -> None:
         if warmup.goal is not None:
             warmup.search(span=8)
 
-    def _goal(self, dim: int) -> float | None:
+    def tuning_goal(self, dim: int) -> float | None:
         return self.acceptance_goal if self._free(dim) else None
 
-    def _walks(self) -> bool:
+    def takes_continuous_steps(self) -> bool:
         return False
 
-    def _remedy(self) -> str:
+    def convergence_advice(self) -> str:
         return (
             'If coordinates are strongly correlated, use sampler="metropolis", which learns that; '
             'if the density has separate modes, use "tempering"; otherwise raise n'

@@ -8,11 +8,11 @@ import numpy as np
 from ulam._util.errors import UlamValueError
 from ulam._util.typing import Floats
 from ulam.random.stream import Stream
+from ulam.samplers.mcmc.covariance import BEST_RATE, BEST_SCALE, normal_like
 from ulam.samplers.mcmc.driver import ChainSampler
-from ulam.samplers.mcmc.leaps import Leaps
-from ulam.samplers.mcmc.proposals import read_proposal, read_step, step_root
-from ulam.samplers.mcmc.shape import normal_like
+from ulam.samplers.mcmc.independence import IndependenceProposal
 from ulam.samplers.mcmc.state import Chains
+from ulam.samplers.mcmc.user_proposals import read_proposal, read_step, step_root
 from ulam.samplers.mcmc.warmup import Warmup
 from ulam.targets import Target
 
@@ -20,8 +20,9 @@ from ulam.targets import Target
 class Metropolis(ChainSampler):
     """A random walk whose steps take the size and shape of the target in warm-up.
 
-    With several coordinates, where a walk slows down, every other proposal is a leap: a draw from
-    a Student-t, or a mixture of them, fitted in warm-up. Leaps are dropped if few are accepted.
+    With several coordinates, where a walk slows down, every other proposal is independent of the
+    state: a draw from a Student-t, or a mixture of them, fitted in warm-up. These are dropped if
+    few are accepted.
 
     Args:
         start: one point, or a list of points that the chains take in turn.
@@ -54,13 +55,13 @@ class Metropolis(ChainSampler):
         if self._propose is not None:
             proposed, log_ratio = self._propose(chains, stream)
             return chains.accept(proposed, stream, log_ratio)
-        if chains.age % 2 and chains.tuned.get("leap") is not None:
-            proposed, log_ratio = chains.tuned["leap"].propose(chains.x, stream)
+        if chains.age % 2 and chains.tuned.get("independence") is not None:
+            proposed, log_ratio = chains.tuned["independence"].propose(chains.x, stream)
             chains.count("leaps_accepted", chains.accept(proposed, stream, log_ratio).sum())
             chains.count("leaps", len(log_ratio))
             return None
         steps = self._steps(chains, stream)
-        if chains.age % 4 == 2 and chains.tuned.get("uneven"):
+        if chains.age % 4 == 2 and chains.tuned.get("multiscale"):
             # No one size of step suits such a target, so some reach into its narrow places.
             chains.accept(chains.x + steps * 30 ** -stream.uniform(len(chains.logp)), stream)
             return None
@@ -72,17 +73,17 @@ class Metropolis(ChainSampler):
         elif self.step is not None:
             chains.root = step_root(self.step, len(chains.x))
         elif self.tune:
-            chains.scale = 2.4 / np.sqrt(len(chains.x))
+            chains.scale = BEST_SCALE / np.sqrt(len(chains.x))
 
     def refusal(self, target: Target) -> str | None:
         reason = None if self._propose is None else self._propose.refusal(target)
         return super().refusal(target) or reason
 
     def review(self, counts: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
-        figures, warnings = super().review(counts)
+        diagnostics, warnings = super().review(counts)
         if counts.get("leaps"):
-            figures["leap_acceptance"] = float(counts["leaps_accepted"] / counts["leaps"])
-        return figures, warnings
+            diagnostics["leap_acceptance"] = float(counts["leaps_accepted"] / counts["leaps"])
+        return diagnostics, warnings
 
     def _steps(self, chains: Chains, stream: Stream) -> Floats:
         x, root = chains.x, chains.root
@@ -91,33 +92,33 @@ class Metropolis(ChainSampler):
             return np.asarray(chains.scale * (root @ z))
         return np.asarray(np.dot(chains.scale * root, z))
 
-    def _improve(self, warmup: Warmup) -> bool:
-        """Try leaps once the walk has shown that the chains share one mode, and refit them."""
+    def after_window(self, warmup: Warmup) -> bool:
+        """Fit an independence proposal once the walk shows that the chains share one mode."""
         chains = warmup.chains
-        tuned, counts = chains.tuned, chains._counts
+        tuned, counts = chains.tuned, chains.counts
         if warmup.goal is None or len(chains.x) == 1:
             return False
-        if "leap" not in tuned:
+        if "independence" not in tuned:
             if warmup.mixed >= 2:
-                tuned.update(leap=Leaps.fit(warmup), walk_tau=warmup.tau)
-            return "leap" in tuned
+                tuned.update(independence=IndependenceProposal.fit(warmup), walk_tau=warmup.tau)
+            return "independence" in tuned
         if not counts.get("leaps"):
             return False
         rate = counts.pop("leaps_accepted") / counts.pop("leaps")
-        tuned["leap"], changed = tuned["leap"].improved(warmup, rate)
-        if tuned["leap"] is not None and tuned["leap"].single is not None:
-            # Leaps mix the bulk at once, but a tail that the fit missed is left to the walk.
-            tuned["uneven"], warmup.hidden_tau = True, tuned["walk_tau"] / 6
+        tuned["independence"], changed = tuned["independence"].improved(warmup, rate)
+        if tuned["independence"] is not None and tuned["independence"].single_rate is not None:
+            # The mixture covers the bulk, but a tail that it missed is left to the walk.
+            tuned["multiscale"], warmup.slow_tau = True, tuned["walk_tau"] / 6
         return bool(changed)
 
-    def _goal(self, dim: int) -> float | None:
-        # The best rates for a normal target: 0.44 in one dimension, falling to 0.234.
-        return 0.234 + 0.21 / dim if self.tune and self._walks() else None
+    def tuning_goal(self, dim: int) -> float | None:
+        # This interpolates between the best rates in one dimension and in many.
+        return BEST_RATE + 0.21 / dim if self.tune and self._propose is None else None
 
-    def _walks(self) -> bool:
+    def takes_continuous_steps(self) -> bool:
         return self._propose is None
 
-    def _remedy(self) -> str:
-        if not self._walks():
+    def convergence_advice(self) -> str:
+        if self._propose is not None:
             return "Check that the proposal can reach every state, or raise n"
-        return super()._remedy() if self.tune else "Change step, or drop tune=False"
+        return super().convergence_advice() if self.tune else "Change step, or drop tune=False"

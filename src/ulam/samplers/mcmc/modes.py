@@ -1,76 +1,64 @@
-"""Separate modes in a cloud of states, and jumps between them."""
-
-from dataclasses import dataclass
+"""Separate modes in an ensemble of states, and jumps between them."""
 
 import numpy as np
 
-from ulam._util.typing import Floats, Ints
+from ulam._util.typing import Floats
 from ulam.random.stream import Stream
-from ulam.samplers.mcmc.shape import refit
 from ulam.stats.convergence import centre_and_spread
+from ulam.stats.mixture import Mixture
 
 
-def clusters(cloud: Floats, depth: int = 4) -> list[Floats]:
-    """The cloud cut wherever one coordinate shows a wide gap."""
-    dim, size = cloud.shape
+def clusters(ensemble: Floats, depth: int = 4) -> list[Floats]:
+    """The ensemble cut wherever one coordinate shows a wide gap."""
+    dim, size = ensemble.shape
     least = max(2 * dim + 8, size // 100)
     if depth and size > 3 * least:
-        ordered = np.sort(cloud, axis=1)[:, least:-least]
+        ordered = np.sort(ensemble, axis=1)[:, least:-least]
         gaps = np.diff(ordered) / (np.ptp(ordered, axis=1, keepdims=True) + 1e-300)
         axis, place = np.unravel_index(gaps.argmax(), gaps.shape)
         if gaps[axis, place] > 0.15:
-            below = cloud[axis] <= ordered[axis, place]
+            below = ensemble[axis] <= ordered[axis, place]
             return [
-                part for side in (below, ~below) for part in clusters(cloud[:, side], depth - 1)
+                part for side in (below, ~below) for part in clusters(ensemble[:, side], depth - 1)
             ]
-    return [cloud]
+    return [ensemble]
 
 
-def within_modes(cloud: Floats) -> Floats:
+def within_modes(ensemble: Floats) -> Floats:
     """Each point less the mean of its cluster."""
-    return np.hstack([part - part.mean(axis=1, keepdims=True) for part in clusters(cloud)])
+    return np.hstack([part - part.mean(axis=1, keepdims=True) for part in clusters(ensemble)])
 
 
-@dataclass(frozen=True)
-class Modes:
-    """The centres `(mode, d, 1)` and covariance roots `(mode, d, d)` of the known modes.
+def find_modes(ensemble: Floats) -> Mixture:
+    """A component for each cluster."""
+    parts = clusters(ensemble)
+    x, dim = np.hstack(parts), len(ensemble)
+    members = np.repeat(np.eye(len(parts)), [part.shape[1] for part in parts], axis=1)
+    centres, spreads = map(np.array, zip(*map(centre_and_spread, parts), strict=True))
+    modes = Mixture(members.mean(axis=1), centres, spreads * np.eye(dim))
+    for _ in range(2):
+        # A few far points of a heavy tail must not set the size.
+        weights = members / np.maximum(_distances(modes.whitened(x)) / (4 * dim + 30), 1)
+        modes = Mixture.fit(x, weights, modes.covariances, dim)
+    return modes
 
-    Hot rungs find modes, but weigh a narrow one against a wide one only over many round trips.
-    A jump to the matching place in another mode does it in one step.
+
+def jump(modes: Mixture, x: Floats, stream: Stream) -> tuple[Floats, Floats]:
+    """The matching points of other modes, and the log-ratio that accepting them needs.
+
+    Hot chains find modes, but weigh a narrow one against a wide one only over many round trips.
+    A jump does it in one step.
     """
-
-    centres: Floats
-    roots: Floats
-    inverses: Floats
-
-    @classmethod
-    def of(cls, cloud: Floats) -> "Modes":
-        centres, roots = [], []
-        for part in clusters(cloud):
-            centres.append(part.mean(axis=1, keepdims=True))
-            root = np.diag(centre_and_spread(part)[1][:, 0])
-            for _ in range(2):
-                root = refit(root, part - centres[-1], part.shape[1] / 2)
-            roots.append(root)
-        return cls(np.array(centres), np.array(roots), np.linalg.inv(roots))
-
-    def __len__(self) -> int:
-        return len(self.centres)
-
-    def propose(self, x: Floats, stream: Stream) -> tuple[Floats, Floats]:
-        """For states `(rung, d, k)`: new points, and the log-ratio that accepting them needs."""
-        z, here = self._locate(x)
-        there = (here + 1 + (stream.uniform(here.shape) * (len(self) - 1)).astype(int)) % len(self)
-        proposed = _pick(self.centres[:, None] + self.roots[:, None] @ _pick(z, here), there)
-        volumes = np.log(np.diagonal(self.roots, axis1=1, axis2=2)).sum(axis=1)
-        # The way back exists only if the new point belongs to the mode that it was sent to.
-        reversible = self._locate(proposed)[1] == there
-        return proposed, np.where(reversible, volumes[there] - volumes[here], -np.inf)
-
-    def _locate(self, x: Floats) -> tuple[Floats, Ints]:
-        z = self.inverses[:, None] @ (x - self.centres[:, None])
-        return z, (z * z).sum(axis=2).argmin(axis=0)
+    z = modes.whitened(x)
+    here = _distances(z).argmin(axis=0)
+    there = (here + 1 + (stream.uniform(len(here)) * (len(modes) - 1)).astype(int)) % len(modes)
+    proposed = modes.placed(z[here, :, np.arange(len(here))].T, there)
+    # The way back exists only if the new point belongs to the mode that it was sent to.
+    reversible = _distances(modes.whitened(proposed)).argmin(axis=0) == there
+    log_ratio = modes.log_volumes[there] - modes.log_volumes[here]
+    return proposed, np.where(reversible, log_ratio, -np.inf)
 
 
-def _pick(by_mode: Floats, modes: Ints) -> Floats:
-    return np.asarray(np.take_along_axis(by_mode, modes[None, :, None], axis=0)[0])
+def _distances(z: Floats) -> Floats:
+    """Squared Mahalanobis distances, from `Mixture.whitened`."""
+    return np.asarray((z * z).sum(axis=1))

@@ -56,7 +56,7 @@ class Plan:
         n, replicates = pilot.n - pilot.spent, pilot.replicates
         dim, population = warmup.chains.x.shape
         tau = warmup.tau if np.isfinite(warmup.tau) else 1.0
-        steps = _TIMES_PER_CHAIN * max(tau, warmup.hidden_tau)
+        steps = _TIMES_PER_CHAIN * max(tau, warmup.slow_tau)
         if thin is None:
             short_by = 0.75 * steps * (chains or _CHAINS_WHEN_THINNED) / n
             tuned = warmup.settled and warmup.goal is not None
@@ -66,7 +66,7 @@ class Plan:
             most = widest * (replicates or 4) if pilot.tolerance is None else min(widest, 256)
             wanted = int(np.clip(n * thin / steps, _FEWEST_CHAINS, most))
             if not warmup.settled:
-                # All that the population found stays on show, and no chain is copied.
+                # Every mode that the population found is kept, and no chain is copied.
                 wanted = int(np.clip(n // 64, _FEWEST_CHAINS, population))
             elif np.isfinite(warmup.limit):
                 wanted = min(wanted, population)

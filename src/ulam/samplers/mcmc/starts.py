@@ -11,7 +11,7 @@ from ulam.random.stream import Stream
 from ulam.samplers.mcmc.space import Space
 
 # The sizes at which an unbounded coordinate is tried, until the density is above 0 somewhere.
-_REACHES = (1.0, 1.0, 0.1, 10.0, 1e-2, 1e2, 1e-3, 1e3, 1e4, 1e6)
+_RADII = (1.0, 1.0, 0.1, 10.0, 1e-2, 1e2, 1e-3, 1e3, 1e4, 1e6)
 
 
 def read_numbers(name: str, given: Any) -> Floats:
@@ -59,10 +59,10 @@ def found_starts(space: Space, count: int, stream: Stream) -> Floats:
     else:
         x = np.empty((target.dim, 0))
     x = x[:, space.logpdf(x, strict=0) > -np.inf] if x.size else x
-    for attempt, reach in enumerate(_REACHES):
+    for attempt, radius in enumerate(_RADII):
         if x.shape[1] >= (count if attempt < 2 else 1):
             break
-        tried = _scattered(space, count if attempt == 0 else 4096, reach, stream)
+        tried = _scattered(space, count if attempt == 0 else 4096, radius, stream)
         x = np.hstack([x, tried[:, space.logpdf(tried, strict=0) > -np.inf]])
     if not x.size:
         space.logpdf(_scattered(space, count, 1.0, stream))  # Names a NaN, if that is the cause.
@@ -73,10 +73,10 @@ def found_starts(space: Space, count: int, stream: Stream) -> Floats:
     return x[:, np.arange(count) % x.shape[1]]
 
 
-def _scattered(space: Space, count: int, reach: float, stream: Stream) -> Floats:
+def _scattered(space: Space, count: int, radius: float, stream: Stream) -> Floats:
     low, high = space.low[:, None], space.high[:, None]
     u = stream.points(len(low), count)
-    size = reach * 30 ** stream.uniform(count)
+    size = radius * 30 ** stream.uniform(count)
     with np.errstate(invalid="ignore"):
         x = np.select(
             [np.isfinite(high - low), np.isfinite(low), np.isfinite(high)],

@@ -23,6 +23,7 @@ class Chains:
         carried: arrays that the kernel keeps from one move to the next, such as the gradient at
             `x`, with the chains along the last axis.
         tuned: whatever else the kernel learned in warm-up.
+        counts: the totals of `count` so far.
         age: the moves made so far.
         warming: warm-up is under way. Afterwards `tuned` must not change.
     """
@@ -34,9 +35,8 @@ class Chains:
         self.carried: dict[str, Floats] = {}
         self.tuned: dict[str, Any] = {}
         self.age, self.warming = 0, True
-        self._space = space
-        self._searching = False
-        self._counts: dict[str, Any] = {}
+        self.counts: dict[str, Any] = {}
+        self._space, self._searching = space, False
 
     def logpdf(self, x: Floats, *, strict: bool = True) -> Floats:
         """The log-density at any points `(d, m)`. Unless `strict`, a NaN is read as `-inf`."""
@@ -63,12 +63,12 @@ class Chains:
 
     def count(self, name: str, amount: Any) -> None:
         """Add to a total that the kernel's `review` receives. Warm-up is left out of it."""
-        self._counts[name] = self._counts.get(name, 0) + amount
+        self.counts[name] = self.counts.get(name, 0) + amount
 
     def _take(self, which: Ints) -> "Chains":
         """New chains that start from some of these."""
         taken = copy.copy(self)
-        taken.x, taken.logp, taken._counts = self.x[:, which], self.logp[which], {}
+        taken.x, taken.logp, taken.counts = self.x[:, which], self.logp[which], {}
         taken.carried = {name: array[..., which] for name, array in self.carried.items()}
         if np.shape(self.scale)[-1:] == self.logp.shape != (1,):
             taken.scale = self.scale[..., which]

@@ -7,7 +7,7 @@ import numpy as np
 
 from ulam._util.typing import Floats
 from ulam.random.stream import Stream
-from ulam.samplers.mcmc.shape import refit
+from ulam.samplers.mcmc.covariance import BEST_RATE_1D, BEST_SCALE, refit
 from ulam.samplers.mcmc.state import Chains
 from ulam.stats.convergence import Mixing, SplitDiagnostics, centre_and_spread
 
@@ -18,19 +18,21 @@ _TRACED_STEPS = 1024
 _SNAPSHOTS = 64
 # Warm-up ends when half a window holds this many autocorrelation times.
 _TIMES_TO_SETTLE = 8
+# A common drift of this many standard errors is beyond chance, even among many coordinates.
+_MOST_DRIFT = 4.5
 
 
 class Warmup:
-    """The stages of warm-up. The chains share what they learn, which they may not do later.
+    """A warm-up in progress. The chains share what they learn, which they may not do later.
 
     Attributes:
         goal: the acceptance rate to tune for; `None` leaves the move as it is.
         limit: the steps that may be taken in all.
         tau: the longest autocorrelation time in the last window.
-        hidden_tau: the time to plan for, if the kernel knows of slower parts than `tau` shows.
-        mixed: how many of those half that window held.
+        mixed: the length of half that window, in autocorrelation times.
+        slow_tau: a kernel sets this if it knows of a longer autocorrelation time than `tau`.
         settled: the chains agreed and had stopped drifting.
-        cloud: states from the last window, worth `effective` independent ones.
+        ensemble: states from the last window, worth `effective` independent ones.
         recent: states from its second half, with the log-density as a last row.
     """
 
@@ -39,11 +41,11 @@ class Warmup:
     ) -> None:
         self.chains, self.move, self.stream = chains, move, stream
         self.goal, self.limit = goal, limit
-        self.steps, self.hidden_tau = 0, 0.0
+        self.steps, self.slow_tau = 0, 0.0
         self.tau, self.mixed, self.settled = np.inf, 0.0, False
-        self.cloud, self.effective = chains.x, 1.0
+        self.ensemble, self.effective = chains.x, 1.0
         self._trace, self._trace_every = [chains.x[:, :_TRACED_CHAINS]], 1
-        self.recent = self._watched()
+        self.recent = self._monitored()
 
     def step(self) -> Any:
         """One move of every chain. Gives what the move returned."""
@@ -57,8 +59,8 @@ class Warmup:
         points = [self.chains._space.points(x) for x in self._trace]
         return np.arange(len(points)) * self._trace_every, np.transpose(points, (2, 0, 1))
 
-    def doubt(self) -> str | None:
-        """What speaks against the chains. A warm-up of a given length need not have settled."""
+    def fault(self) -> str | None:
+        """Why warm-up failed, if it did. One of a given length need not have settled."""
         sizes = np.abs(self.chains.x).mean(axis=1)
         if self.goal is not None and (np.diag(self.chains.root) < 1e-14 * sizes).any():
             return (
@@ -74,7 +76,7 @@ class Warmup:
         """Learn each coordinate's own scale, however odd, by moving one at a time."""
         chains = self.chains
         dim, count = chains.x.shape
-        widths, boldness = np.diag(chains.root).copy(), np.full(dim, 2.0)
+        widths, gains = np.diag(chains.root).copy(), np.full(dim, 2.0)
         unknown, last = np.arange(dim), np.zeros(dim)
         for _ in range(40):
             if not len(unknown) or self.steps + len(unknown) > self.limit / 4:
@@ -82,21 +84,21 @@ class Warmup:
             rates = np.empty(len(unknown))
             for slot, axis in enumerate(unknown):
                 proposed = chains.x.copy()
-                proposed[axis] += 2.4 * widths[axis] * self.stream.normal(count)
+                proposed[axis] += BEST_SCALE * widths[axis] * self.stream.normal(count)
                 before = chains.logp
                 accepted = chains.accept(proposed, self.stream)
                 # On a steep slope half of all steps are accepted, however much too short they are.
                 rates[slot] = accepted.mean() + 0.5 * (chains.logp > before + 5).mean()
                 self._record()
-            wanted = np.sign(rates - 0.44)
-            boldness[unknown] *= np.where(wanted == -last[unknown], 0.5, 1.2)
+            wanted = np.sign(rates - BEST_RATE_1D)
+            gains[unknown] *= np.where(wanted == -last[unknown], 0.5, 1.2)
             last[unknown] = wanted
-            widths[unknown] *= np.exp(2 * np.minimum(boldness[unknown], 4) * (rates - 0.44))
-            unknown = unknown[np.abs(rates - 0.44) > 0.15]
+            widths[unknown] *= np.exp(2 * np.minimum(gains[unknown], 4) * (rates - BEST_RATE_1D))
+            unknown = unknown[np.abs(rates - BEST_RATE_1D) > 0.15]
         chains.root = np.diag(widths)
 
     def search(self, span: int) -> None:
-        """Climb to the mass, each chain with its own step size, until the population is steady."""
+        """Move to the mass, each chain with its own step size, until the population is steady."""
         chains = self.chains
         count = len(chains.logp)
         chains.scale = chains.scale * np.ones(count)
@@ -108,29 +110,29 @@ class Warmup:
                 chains.scale = np.clip(chains.scale * change, 1e-150, 1e100)
             best = chains.logp >= np.quantile(chains.logp, 0.25)
             centre = before[:, best].mean(axis=1, keepdims=True)
-            # Measured from the old centre, the cloud is longest along the way that it travels.
+            # Measured from the old centre, the ensemble is longest along the way that it travels.
             chains.root = refit(chains.root, chains.x[:, best] - centre, best.sum())
             sizes = np.log(np.median(chains.scale, axis=-1))
             history.append((np.median(chains.logp), chains.root, sizes))
             if len(history) >= 6 and _steady(history[-5 - len(history) // 8], history[-1], count):
                 break
         if history:
-            self._recall_stragglers()
+            self._restart_outliers()
         chains = self.chains
         chains.scale = np.median(chains.scale, axis=-1, keepdims=chains.scale.ndim > 1)
 
-    def settle(self, longest: int, improve: Callable[["Warmup"], bool]) -> None:
+    def settle(self, longest: int, after_window: Callable[["Warmup"], bool]) -> None:
         """Run ever longer windows until the chains have forgotten where each one began.
 
         Args:
-            improve: called after each window; says whether it changed the move.
+            after_window: called after each window; says whether it changed the move.
         """
         self.chains._searching = False
-        self.recent = self._watched()
+        self.recent = self._monitored()
         fixed, window = np.isfinite(self.limit), 32
         while (left := self.limit - self.steps) >= 4:
             self._window(int(left) if left < 2 * window else window)
-            if improve(self):
+            if after_window(self):
                 self.settled = False
                 window = max(window // 2, 32)
             elif not fixed and (self.settled or window >= longest):
@@ -150,7 +152,7 @@ class Warmup:
             if self.goal is not None and accepted is not None:
                 rate = np.mean(accepted, axis=-1, keepdims=np.ndim(accepted) > 1)
                 chains.scale = chains.scale * np.exp((rate - self.goal) * 2 / (2 + index) ** 0.7)
-            block.append(self._watched())
+            block.append(self._monitored())
             if (steps - 1 - index) % max(steps // _SNAPSHOTS, 1) == 0:
                 halves.add(np.array(block))
                 snapshots.append(block[-1])
@@ -160,30 +162,30 @@ class Warmup:
         # A log-density that never changes is that of a flat target, and no sign of trouble.
         self.tau = max(times[:-1].max(), times[-1] if np.isfinite(times[-1]) else 0.0, 1.0)
         self.mixed = steps / 2 / self.tau
-        self.settled = self.mixed >= _TIMES_TO_SETTLE and halves.drift() < 4.5
-        self.cloud = cloud = np.hstack(snapshots[len(snapshots) // 8 :])[:dim]
-        self.effective = min(count * max(1.5 * self.mixed, 1), cloud.shape[1])
+        self.settled = self.mixed >= _TIMES_TO_SETTLE and halves.drift() < _MOST_DRIFT
+        self.ensemble = ensemble = np.hstack(snapshots[len(snapshots) // 8 :])[:dim]
+        self.effective = min(count * max(1.5 * self.mixed, 1), ensemble.shape[1])
         if self.goal is not None:
-            deviations = cloud - cloud.mean(axis=1, keepdims=True)
+            deviations = ensemble - ensemble.mean(axis=1, keepdims=True)
             chains.root = refit(chains.root, deviations, self.effective)
 
-    def _recall_stragglers(self) -> None:
+    def _restart_outliers(self) -> None:
         """Restart chains that are left where there is no mass to speak of.
 
         A chain's step size shows how wide its surroundings are, so a low, wide mode is kept.
         """
         chains = self.chains
         dim, count = chains.x.shape
-        height = chains.logp
-        mass = height + dim * np.log(np.atleast_2d(chains.scale)).mean(axis=0)
-        lost = (height < height.max() - 15 - 2 * dim) & (mass < mass[height.argmax()] - 15 - dim)
-        lost |= height < height.max() - 100 - 20 * dim
+        logp = chains.logp
+        mass = logp + dim * np.log(np.atleast_2d(chains.scale)).mean(axis=0)
+        lost = (logp < logp.max() - 15 - 2 * dim) & (mass < mass[logp.argmax()] - 15 - dim)
+        lost |= logp < logp.max() - 100 - 20 * dim
         if lost.any():
             which = np.arange(count)
             which[lost] = np.resize(which[~lost], lost.sum())
             self.chains = chains._take(which)
 
-    def _watched(self) -> Floats:
+    def _monitored(self) -> Floats:
         return np.concatenate([self.chains.x, self.chains.logp[None]])
 
     def _record(self) -> None:
@@ -197,7 +199,7 @@ class Warmup:
 def _steady(
     old: tuple[float, Floats, Floats], new: tuple[float, Floats, Floats], count: int
 ) -> bool:
-    """Whether height, shape and step size changed by no more than chance."""
+    """Whether log-density, shape and step size changed by no more than chance."""
     dim = len(new[1])
     stretch = np.linalg.svd(np.linalg.solve(old[1], new[1]), compute_uv=False)
     return bool(

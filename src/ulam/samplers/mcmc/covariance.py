@@ -1,4 +1,4 @@
-"""The centre and covariance of a cloud of states, and proposals built on them."""
+"""The covariance of an ensemble of states, and proposals built on it."""
 
 from dataclasses import dataclass
 
@@ -7,6 +7,10 @@ import numpy as np
 from ulam._util.errors import UlamValueError
 from ulam._util.typing import Floats
 from ulam.random.stream import Stream
+
+# On a normal target a random walk does best with steps of BEST_SCALE / √d standard deviations. It
+# then accepts BEST_RATE_1D of them in one dimension, and BEST_RATE as d grows.
+BEST_SCALE, BEST_RATE_1D, BEST_RATE = 2.4, 0.44, 0.234
 
 
 def refit(root: Floats, deviations: Floats, effective: float) -> Floats:
@@ -40,8 +44,8 @@ def refit(root: Floats, deviations: Floats, effective: float) -> Floats:
 
 
 @dataclass(frozen=True)
-class Leap:
-    """Proposals that ignore the current state: draws from a Student-t fitted to the target.
+class StudentT:
+    """An independence proposal: draws from a Student-t fitted to the target.
 
     Leading axes of `centre` `(..., d, 1)` and `root` `(..., d, d)` hold several fits at once.
     """
@@ -51,7 +55,7 @@ class Leap:
     inverse: Floats
 
     @classmethod
-    def around(cls, centre: Floats, root: Floats) -> "Leap":
+    def around(cls, centre: Floats, root: Floats) -> "StudentT":
         return cls(centre, root, np.linalg.inv(root))
 
     def propose(self, x: Floats, stream: Stream) -> tuple[Floats, Floats]:

@@ -114,7 +114,7 @@ class FunctionProposal:
             )
 
 
-class IndependentProposal:
+class DistributionProposal:
     """Draws from one distribution, whatever the current state."""
 
     def __init__(self, distribution: Any) -> None:
@@ -139,13 +139,13 @@ class IndependentProposal:
             raise UlamValueError("a discrete proposal needs a start among its values; give start=")
 
 
-def read_proposal(proposal: Any) -> FunctionProposal | IndependentProposal | None:
+def read_proposal(proposal: Any) -> FunctionProposal | DistributionProposal | None:
     """`None` stands for the built-in random walk."""
     if isinstance(proposal, str) and proposal in ("normal", "uniform"):
         return None
     if is_distribution(proposal) or isinstance(proposal, list | tuple):
         if all(map(is_distribution, proposal if isinstance(proposal, list | tuple) else [])):
-            return IndependentProposal(proposal)
+            return DistributionProposal(proposal)
     elif callable(proposal):
         return FunctionProposal(proposal)
     raise UlamValueError(
