@@ -60,8 +60,12 @@ def newer():
 def worst_score(distribution, is_discrete):
     """The largest error of either call, in standard errors."""
     draws = ulam.sample(distribution, DRAWS, seed=1, n_jobs=1).points
-    cuts = np.quantile(draws, [0.1, 0.5, 0.9], method="lower") + 0.5 * is_discrete
-    truth = distribution.cdf(cuts - 0.5 * is_discrete + 1e-9 * is_discrete)
+    cuts = np.quantile(draws, [0.1, 0.5, 0.9], method="lower")
+    if is_discrete and hasattr(distribution, "dist"):  # SciPy's CDF misreads a rounded shift.
+        truth = distribution.dist.cdf(np.round(cuts - LOC), *distribution.args)
+    else:
+        truth = distribution.cdf(cuts)
+    cuts = cuts + 0.5 * is_discrete
     result = ulam.expect(lambda x: x <= cuts[:, None], distribution, n=N, seed=2, n_jobs=1)
     shares = (draws <= cuts[:, None]).mean(axis=1)
     spread = np.sqrt(np.abs(truth * (1 - truth)) / DRAWS)

@@ -67,7 +67,7 @@ class Marginal:
         with np.errstate(over="ignore", under="ignore"):
             x = self._standard_points(z.ravel()).reshape(z.shape)
             if self.discrete:
-                return self._placed(x)
+                return np.asarray(np.clip(self._placed(x), -_FARTHEST, _FARTHEST))
             return np.asarray(np.clip(self._placed(x), *self._inside))
 
     def logpdf(self, x: Floats) -> Floats:

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from ulam._util.errors import ResultWarning
-from ulam._util.floats import EPSILON, SMALLEST
+from ulam._util.floats import EPSILON, LARGEST, SMALLEST
 from ulam._util.typing import Floats
 from ulam.targets.quantiles.checked import ABSOLUTE, GROSS, CheckedQuantiles
 from ulam.targets.quantiles.integrated import IntegratedDensity
@@ -83,7 +83,7 @@ class DiscreteQuantiles:
             x = self._checked(z)
         low, high = self._distribution.low, self._distribution.high
         ends = (self.values[-1] + 1, high) if upper else (low, self.values[0] - 1)
-        return np.asarray(np.clip(x, *ends))
+        return np.asarray(np.clip(x, *np.clip(ends, -LARGEST, LARGEST)))
 
     def _tabulate(self) -> None:
         distribution = self._distribution

@@ -1,5 +1,6 @@
 """One interface to SciPy's classic distributions, its newer ones, and objects that mimic them."""
 
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,6 +22,8 @@ _FORMULAS = {
 }
 # Families whose own CDF or quantile function takes up to a millisecond or more for each point.
 _CRAWLING = ("ksone", "kstwo", "levy_stable", "studentized_range")
+# Python's warning filters are global: two threads that swap them could leave all warnings off.
+_FILTERS = threading.RLock()
 
 
 class Univariate:
@@ -132,7 +135,7 @@ class Univariate:
 @contextmanager
 def probing() -> Iterator[None]:
     """For trying a distribution at extremes, where SciPy warns of what the checks will find."""
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
+    with _FILTERS, warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         yield
 
