@@ -20,7 +20,8 @@ LOC, SCALE = 0.1, 2.5
 N, DRAWS = 2**16, 20_000
 # CPU seconds for each distribution.
 LIMIT = 60
-SIGMAS = 5
+# Error bars from about 15 replicates exceed this by chance once in 30,000 comparisons.
+SIGMAS = 6
 
 
 class TooSlowError(BaseException):

@@ -141,6 +141,15 @@ def test_points_ascend_inside_the_support(distribution, n):
     assert np.array_equal(pickle.loads(pickle.dumps(target)).from_scores(SCORES[None])[0], x[1:-1])
 
 
+@pytest.mark.parametrize("distribution", [st.t(4), st.beta(2, 3, loc=1), st.triang(0.3)])
+def test_a_checkpoint_knows_a_distribution_by_its_own_quantiles(distribution):
+    # Those of files that were written before there were tables.
+    u = as_target(st.uniform()).tail_probes(16)
+    assert np.array_equal(
+        as_target(distribution).prepared(2**20).tail_probes(16), distribution.ppf(u)
+    )
+
+
 def test_a_shifted_count_has_its_probabilities():
     target = st.poisson(3, loc=0.1)
     result = mean_of(target, sampler=ulam.Importance(st.poisson(4, loc=0.1)))

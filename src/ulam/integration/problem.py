@@ -18,7 +18,6 @@ from ulam.integration.piles import PileBias
 from ulam.stats.delta_method import Linearised
 from ulam.stats.moments import Moments, rescale
 from ulam.targets import Box, Density, Target
-from ulam.targets.base import tail_points
 from ulam.targets.batch import Batch
 from ulam.targets.function import BatchFunction
 
@@ -119,10 +118,8 @@ class Problem:
     def fingerprint(self) -> dict[str, Any]:
         """What tells this problem from another, for a checkpoint."""
         target = self.target
-        x = target.probe_points(16)
-        if target.normalized and target.has_unit_map:
-            # A payoff may be 0 everywhere but in the tails.
-            x = np.hstack([x, target.from_unit(tail_points(target.dim, 16)).points])
+        # A payoff may be 0 everywhere but in the tails.
+        x = np.hstack([target.probe_points(16), target.tail_probes(16)])
         entries = getattr(self.output, "entries", ())
         inside = x if self.where is None else x[:, self._inside(x)]
         with np.errstate(all="ignore"):
@@ -152,7 +149,9 @@ class Problem:
                 raise UlamValueError("this sampler needs the integrand's own values; drop log=True")
             return Terms(rows if weights is None else rows * weights, exponents, values)
         overflowed = 0
-        if isinstance(self.target, Box) and not np.isfinite(values).all():
+        # The sum of squares is the quickest look for a value that is not finite.
+        is_suspect = isinstance(self.target, Box) and not np.vdot(values, values) < np.inf
+        if is_suspect and not np.isfinite(values).all():
             values, overflowed = without_overflow(
                 values, x, self.target, self._values_in_region, self.probes
             )

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ulam._util.errors import ResultWarning, UlamValueError, all_harmless, import_extra
+from ulam._util.floats import ignoring_underflow
 from ulam._util.typing import Floats
 from ulam.results.summary import Summary, summarise
 from ulam.stats.convergence import diagnose
@@ -65,6 +66,7 @@ class Draws:
         """False when a warning puts the draws in doubt."""
         return all_harmless(self.warnings)
 
+    @ignoring_underflow
     def summary(self, level: float = 0.95) -> Summary:
         """For each name: mean, standard deviation, central interval, t-value and diagnostics."""
         return summarise(self.names, self._rows, self.weights, self._precision, level)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ulam._util.errors import ResultWarning, UlamTypeError, UlamValueError, issue_warnings
+from ulam._util.floats import ignoring_underflow
 from ulam._util.typing import Floats
 from ulam.execution.options import Options
 from ulam.integration.integrate import evaluate
@@ -46,6 +47,7 @@ class Tuning:
         return "\n".join([*lines, *(f"warning {warning}" for warning in self.warnings)])
 
 
+@ignoring_underflow
 def tune_proposal(
     f: Callable[..., Any] | str,
     target: Any,

@@ -111,6 +111,12 @@ class Target(ABC):
         batch = self.from_unit(spread_points(self.dim, count))
         return batch.points[:, batch.log_magnitudes() > -np.inf]
 
+    def tail_probes(self, count: int) -> Floats:
+        """Up to `count` fixed points far out in a distribution's tails."""
+        if not (self.normalized and self.has_unit_map):
+            return np.empty((self.dim, 0))
+        return self.from_unit(tail_points(self.dim, count)).points
+
     def unit_margins(self) -> tuple[Floats, Floats]:
         """How near to 0 and to 1 each unit coordinate may come and still map inside the target."""
         return np.full(self.dim, 1e-15), np.full(self.dim, 1e-15)

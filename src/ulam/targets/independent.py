@@ -10,7 +10,7 @@ from ulam._util.component import describe
 from ulam._util.errors import ResultWarning
 from ulam._util.typing import Floats
 from ulam._util.validation import require_within_limit
-from ulam.targets.base import Pile, Target, spread_points
+from ulam.targets.base import Pile, Target, spread_points, tail_points
 from ulam.targets.batch import Batch
 from ulam.targets.marginal import Marginal
 
@@ -48,6 +48,12 @@ class Independent(Target):
 
     def from_scores(self, z: Floats) -> Floats:
         return self._mapped(Marginal.from_scores, z)
+
+    def probe_points(self, count: int) -> Floats:
+        return self._mapped(Marginal.probe, spread_points(self.dim, count))
+
+    def tail_probes(self, count: int) -> Floats:
+        return self._mapped(Marginal.probe, tail_points(self.dim, count))
 
     def logpdf(self, x: Floats) -> Floats:
         x = self._as_columns(x)

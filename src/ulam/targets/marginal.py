@@ -61,6 +61,16 @@ class Marginal:
             return self._placed(-np.log1p(-u) if self._name == "expon" else u)
         return self.from_scores(ndtri(u))
 
+    def probe(self, u: Floats) -> Floats:
+        """Quantiles that identify the distribution: its own, whatever tables a run may use."""
+        standard, quantiles = self._standard, self._quantiles
+        if not (isinstance(quantiles, CheckedQuantiles) and quantiles.is_sound):
+            return self.quantile(u)
+        with probing():
+            x = self._placed(standard.quantile(u, upper=False))
+        inside = (x >= self._inside[0]) & (x <= self._inside[1])
+        return x if inside.all() else np.where(inside, x, self.quantile(u))
+
     def from_scores(self, z: Floats) -> Floats:
         if self.is_normal:
             return self._placed(z)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ulam._util.errors import UlamValueError
+from ulam._util.floats import ignoring_underflow
 from ulam._util.typing import Floats
 from ulam.targets.batch import Batch
 
@@ -28,6 +29,7 @@ class Scan:
         unreachable: the share that lies nearer to an end of the range than floats can go.
     """
 
+    @ignoring_underflow
     def __init__(self, logpdf: Callable[[Floats], Floats], low: float, high: float) -> None:
         def tabulate(x: Floats) -> Floats:
             # Far tails overflow in many a sound formula. Points that are used get checked.

@@ -2,6 +2,7 @@
 
 import copy
 from abc import abstractmethod
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -40,7 +41,7 @@ class Multivariate(Target):
         return True
 
     def draw(self, m: int, stream: Stream) -> Batch:
-        if self.has_unit_map:
+        if not hasattr(self.distribution, "rvs"):
             return super().draw(m, stream)
         return Batch(self._variates(m, stream.generator))
 
@@ -65,6 +66,10 @@ class Multivariate(Target):
             return super().probe_points(count)
         with one_blas_thread:
             return self._variates(count, np.random.default_rng(0))
+
+    def tail_probes(self, count: int) -> Floats:
+        """None: stored checkpoints know these distributions by their draws alone."""
+        return np.empty((self.dim, 0))
 
     def _read(self) -> int:
         """Take in the parameters, and return the number of coordinates."""
@@ -115,7 +120,7 @@ class Mapped(Multivariate):
 class Composed(Mapped):
     """A distribution whose points are a function of independent variables, its `_parts`."""
 
-    _parts: Independent
+    _expected = 0
 
     def from_scores(self, z: Floats) -> Floats:
         with np.errstate(over="ignore", under="ignore"):
@@ -123,7 +128,8 @@ class Composed(Mapped):
 
     def prepared(self, n: int) -> Target:
         ready = copy.copy(self)
-        ready._parts = self._parts.prepared(n)
+        ready._expected = n
+        vars(ready).pop("_parts", None)
         return ready
 
     def unreachable_mass(self) -> float:
@@ -134,6 +140,15 @@ class Composed(Mapped):
             return [
                 each._replace(points=self._compose(each.points)) for each in self._parts.piles()
             ]
+
+    @cached_property
+    def _parts(self) -> Independent:
+        """Made when first needed: a proposal takes plain draws, and never does."""
+        return Independent(self._distributions()).prepared(self._expected)
+
+    @abstractmethod
+    def _distributions(self) -> list[Any]:
+        """Those of the independent variables."""
 
     @abstractmethod
     def _compose(self, parts: Floats) -> Floats:

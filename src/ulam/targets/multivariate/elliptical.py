@@ -1,12 +1,13 @@
 """The multivariate normal and Student's t."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from ulam._util.blas import one_blas_thread
 from ulam._util.typing import Floats
-from ulam.targets.independent import Independent
+from ulam.targets.base import Target
 from ulam.targets.multivariate.base import Composed, Mapped
 
 # A root must give back every correlation to this, which allows for rounding in 10,000 dimensions.
@@ -19,6 +20,7 @@ class Normal(Mapped):
     """Mapped along its principal axes, the widest first, which suits Sobol points."""
 
     is_normal = True
+    draw, tail_probes = Target.draw, Target.tail_probes
 
     def from_scores(self, z: Floats) -> Floats:
         return np.asarray(self._mean + self._root @ z)
@@ -36,15 +38,17 @@ class Student(Composed):
     """Along principal axes, each coordinate is a t variable scaled by those before it."""
 
     def _read(self) -> int:
-        from scipy.stats import t
-
         distribution = self.distribution
         self._centre, self._df = np.reshape(distribution.loc, (-1, 1)), float(distribution.df)
         dim = len(self._centre)
         self._root = principal_root(np.atleast_2d(distribution.shape))
         self.on_surface = distribution.shape_info.rank < dim
-        self._parts = Independent([t(self._df + axis) for axis in range(dim)])
         return dim
+
+    def _distributions(self) -> list[Any]:
+        from scipy.stats import t
+
+        return [t(self._df + axis) for axis in range(self.dim)]
 
     def _compose(self, parts: Floats) -> Floats:
         squares = np.full(parts.shape[1], self._df)

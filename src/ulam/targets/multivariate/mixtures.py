@@ -6,7 +6,6 @@ import numpy as np
 
 from ulam._util.floats import BELOW_ONE, LARGEST, SMALLEST
 from ulam._util.typing import Floats
-from ulam.targets.independent import Independent
 from ulam.targets.multivariate.base import Composed
 
 # SciPy's own allowance for the sum of a point's shares.
@@ -33,16 +32,17 @@ class Dirichlet(Composed):
         logs = xlogy(alpha[:, None] - 1, np.where(inside, x, 1)).sum(axis=0)
         return np.where(inside, logs + gammaln(alpha.sum()) - gammaln(alpha).sum(), -np.inf)
 
-    def probe_points(self, count: int) -> Floats:
-        return np.clip(super().probe_points(count), SMALLEST, BELOW_ONE)
+    def _variates(self, m: int, generator: np.random.Generator) -> Floats:
+        return np.asarray(np.clip(super()._variates(m, generator), SMALLEST, BELOW_ONE))
 
     def _read(self) -> int:
+        self._alpha = np.asarray(self.distribution.alpha, dtype=float)
+        return len(self._alpha)
+
+    def _distributions(self) -> list[Any]:
         from scipy.stats import betaprime
 
-        self._alpha = alpha = np.asarray(self.distribution.alpha, dtype=float)
-        rests = np.cumsum(alpha[::-1])[-2::-1]
-        self._parts = Independent(list(map(betaprime, alpha[:-1], rests)))
-        return len(alpha)
+        return list(map(betaprime, self._alpha[:-1], np.cumsum(self._alpha[::-1])[-2::-1]))
 
     def _compose(self, parts: Floats) -> Floats:
         x = np.ones((self.dim, parts.shape[1]))
@@ -65,12 +65,14 @@ class NormalInverseGamma(Composed):
         return np.where(x[1] > 0, super().logpdf(np.where(x[1] > 0, x, 1)), -np.inf)
 
     def _read(self) -> int:
+        dim = super()._read()
+        self._mu, self._lambda, self._a, self._b = map(float, self.distribution._shapes)
+        return dim
+
+    def _distributions(self) -> list[Any]:
         from scipy.stats import invgamma, norm
 
-        dim = super()._read()
-        self._mu, self._lambda, a, b = map(float, self.distribution._shapes)
-        self._parts = Independent([invgamma(a, scale=b), norm()])
-        return dim
+        return [invgamma(self._a, scale=self._b), norm()]
 
     def _compose(self, parts: Floats) -> Floats:
         variance, z = parts

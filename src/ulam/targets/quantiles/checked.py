@@ -42,7 +42,7 @@ class CheckedQuantiles:
         if distribution.has("ppf"):
             with probing():
                 self._check()
-        if self._trusted[0] > 0:
+        if not self.is_sound:
             self.resolution = self._fallback.resolution
         if distribution.name is None and not distribution.discrete:
             with probing():
@@ -57,11 +57,16 @@ class CheckedQuantiles:
         lost = np.isnan(x) if self._is_unchecked else ~np.isfinite(x)
         if lost.any():
             found, z = self._fallback(z[lost]), z[lost]
-            if first < last:
+            if self.is_sound:
                 found = np.where(z < first, np.minimum(found, self._joints[0]), found)
                 found = np.where(z > last, np.maximum(found, self._joints[1]), found)
             x[lost] = found
         return np.asarray(np.clip(x, -LARGEST, LARGEST))
+
+    @property
+    def is_sound(self) -> bool:
+        """The distribution's own quantile function serves for the body at least."""
+        return self._trusted[0] < 0
 
     @property
     def _is_unchecked(self) -> bool:

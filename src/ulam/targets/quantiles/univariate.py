@@ -74,7 +74,10 @@ class Univariate:
         while hasattr(inner, "_dist"):
             inner = inner._dist
         if hasattr(inner, "_overrides"):
-            return any(inner._overrides(f"_{name}_formula") for name in _FORMULAS[function])
+            found = {name for name in _FORMULAS[function] if inner._overrides(f"_{name}_formula")}
+            # With a formula for one tail only, SciPy finds the other by a search over integrals.
+            is_half = function == "ppf" and not found >= {"icdf", "iccdf"} and self.has("pdf")
+            return bool(found) and not is_half
         return any(hasattr(self.given, name) for name in (function, *_FORMULAS[function]))
 
     def logpdf(self, x: Floats) -> Floats:
