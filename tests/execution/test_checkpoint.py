@@ -130,7 +130,7 @@ def test_draws_and_studies_resume(path):
     unbroken, rest = study(np.cos, seed=2), Fragile(np.cos)
     with pytest.raises(KeyboardInterrupt):
         study(Fragile(np.cos, 8000), seed=2, checkpoint=path)
-    assert study(rest, checkpoint=path) == unbroken and rest.points < 2500
+    assert study(rest, checkpoint=path) == unbroken and rest.points < 5500  # And one cell again.
     with pytest.raises(ulam.UlamError, match="another run"):
         study(np.sin, checkpoint=path)
     first, again = (ulam.sample(st.norm(), 99, checkpoint=path.with_stem("draws")) for _ in "12")
@@ -152,7 +152,7 @@ def test_a_long_cell_of_a_study_resumes_from_its_own_replicates(path, monkeypatc
         )
     resumed = cell(rest, checkpoint=path)
     assert resumed.result.to_dict() == unbroken.result.to_dict()
-    assert rest.points < 4500 and resumed.time > 12 * 0.02
+    assert rest.points < 5500 and resumed.time > 12 * 0.02
     assert os.listdir(path.parent) == [path.name]
 
 
@@ -215,7 +215,7 @@ def test_a_simulation_is_recognised_even_when_its_event_is_rare(path):
         )
 
     assert tail(2.5).value > 0
-    assert_refused(path, lambda: tail(6), "the function's value in replicate")
+    assert_refused(path, lambda: tail(6), "other values than this call's")
 
 
 @pytest.mark.parametrize(

@@ -27,7 +27,7 @@ def gather(work, count, n_jobs):
         return parts
 
     with Run(Options(seed=1, n_jobs=n_jobs)) as run:
-        return run.reduce(work, count, [], keep)
+        return run.reduce(work, count, [], keep, probe=int)  # Some work here tells workers apart.
 
 
 def blas_threads(*_):
@@ -199,7 +199,7 @@ class Table:
 
 
 def test_a_large_function_is_sent_once_a_worker(tmp_path, monkeypatch):
-    from ulam.execution.parallel.joblib_adapter import JoblibExecutor as Executor
+    from ulam.execution.parallel.loky_adapter import LokyExecutor as Executor
 
     table, attached, submit = Table(tmp_path / "loads"), [], Executor.submit
     monkeypatch.setattr(Executor, "submit", lambda *args: (attached.append(args[4]), submit(*args)))

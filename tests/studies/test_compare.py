@@ -164,3 +164,11 @@ def test_exports_keep_every_digit_and_keep_names_as_text(tmp_path):
 def test_bad_arguments_fail_before_the_work(options, message):
     with pytest.raises(ulam.UlamError, match=message):
         quietly(compare, circle, (0, 1), **{"n": 10**12} | options)
+
+
+def test_a_numpy_generator_supplies_the_seed():
+    def value(seed):
+        study = ulam.compare(np.cos, (0, 1), n=500, rngs=[np.random.default_rng(seed)])
+        return study.cells[0].result.value
+
+    assert value(1) == value(1) != value(2)

@@ -1,6 +1,7 @@
 """The kit passes sound samplers, and each of its checks catches a sampler broken for it."""
 
 import math
+import os
 import random
 import threading
 
@@ -10,7 +11,9 @@ from scipy import stats
 
 import ulam
 from ulam import registry
+from ulam.samplers.auto import Auto
 from ulam.testing import check_sampler
+from ulam.testing.samplers import SamplerSubject
 
 PLANE = [(lambda x: [x[0], x[0] * x[1]], [(0, 1), (0, 2)], [1, 1])]
 # Chains take longer, and are put through the kit with their own tests.
@@ -285,3 +288,42 @@ def test_a_named_problem_may_not_be_refused():
 def test_unusable_problems_are_an_error_and_no_verdict(problems):
     with pytest.raises(ulam.UlamError, match="exact"):
         check_sampler("uniform", problems)
+
+
+def test_a_fault_beyond_the_third_axis_is_found():
+    class ShufflesThree(ulam.Sampler):
+        independent = False
+
+        def draw(self, target, n, stream):
+            u = (np.arange(n) + stream.uniform((target.dim, n))) / n
+            u[:3] = stream.generator.permuted(u[:3], axis=1)
+            yield target.from_unit(u)
+
+    row = SamplerSubject(ShufflesThree()).row("unbiased")
+    assert not row.passed and "10 dimensions" in row.detail
+
+
+def test_a_sampler_that_differs_on_workers_is_found():
+    parent = os.getpid()
+
+    class OfThisProcess(ulam.Sampler):
+        def draw(self, target, n, stream):
+            u = stream.points(target.dim, n)
+            yield target.from_unit(u if os.getpid() == parent else 1 - u)
+
+    subject = SamplerSubject(OfThisProcess(), problems=["square"])
+    assert subject.row("picklable").passed and not subject.row("workers").passed
+
+
+@pytest.mark.parametrize("base", [ulam.Inversion, ulam.Importance, ulam.HitOrMiss, Auto])
+def test_the_draw_of_a_subclass_is_never_dropped(base):
+    class Mine(base):
+        def draw(self, target, n, stream):
+            yield target.from_unit(stream.points(1, n) / 2)
+
+    if base is Auto:
+        with pytest.raises(ulam.UlamError, match="draw of its own"):
+            ulam.expect(lambda x: x, (0, 1), sampler=Mine(), n=4000, seed=1)
+    else:
+        result = ulam.expect(lambda x: x, (0, 1), sampler=Mine(), n=4000, seed=1)
+        assert result.value == pytest.approx(0.25, abs=0.02)

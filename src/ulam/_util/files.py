@@ -5,6 +5,7 @@ import errno
 import json
 import os
 import shutil
+import threading
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -64,6 +65,11 @@ def check_writable(path: PathLike) -> None:
             draft.touch()
 
 
+def _writer() -> str:
+    """Keeps the drafts of processes and threads apart."""
+    return f"{os.getpid()}-{threading.get_native_id()}"
+
+
 @contextlib.contextmanager
 def _writing(path: PathLike) -> Iterator[tuple[Path, Path | None]]:
     """The file and the draft that will replace it. A device or a pipe has no draft."""
@@ -75,7 +81,7 @@ def _writing(path: PathLike) -> Iterator[tuple[Path, Path | None]]:
             raise OSError(errno.EACCES, "it is read-only")
         if target.is_file() or not target.exists():
             target = target.resolve()
-            draft = target.with_name(f".{target.name[:200]}.part")
+            draft = target.with_name(f".{target.name[:200]}.{_writer()}.part")
         yield target, draft
     except OSError as error:
         kind = MissingFileError if isinstance(error, FileNotFoundError) else FileError

@@ -19,7 +19,15 @@ import numpy as np
 Address: TypeAlias = tuple[Any, ...]
 
 # Their code is not followed: it is large, and holds none of the user's settings.
-_LIBRARIES = sys.stdlib_module_names | {"ulam", "numpy", "scipy", "pandas", "joblib", "numba"}
+_LIBRARIES = sys.stdlib_module_names | {
+    "ulam",
+    "numpy",
+    "scipy",
+    "pandas",
+    "joblib",
+    "numba",
+    "_pytest",
+}
 # Code with one of these names can reach any attribute of a module.
 _REFLECTION = frozenset({"getattr", "vars", "globals", "eval", "__dict__"})
 # Limits that keep a search to milliseconds. A longer or deeper container counts as one value.
@@ -44,6 +52,7 @@ class Reachable:
         self._addresses: set[Address] = set()
         self._entered: dict[int, Any] = {}
         self._modules: dict[str, ModuleType] = {}
+        self._library: str | None = None
 
     def add(self, address: Address, value: Any) -> None:
         if address not in self._addresses and len(self._addresses) < _MOST_VALUES:
@@ -53,9 +62,9 @@ class Reachable:
     def add_definition(self, value: Any) -> None:
         """A module, class or function, at the address under which it is imported."""
         if isinstance(value, ModuleType):
-            if is_followed(value.__name__):
+            if self._follows(value.__name__):
                 self._modules[value.__name__] = value
-        elif is_followed(getattr(value, "__module__", None)):
+        elif self._follows(getattr(value, "__module__", None)):
             if (address := _home(value)) is not None:
                 self.add(address, value)
             elif isinstance(value, FunctionType):
@@ -65,7 +74,7 @@ class Reachable:
         """Note the names in a function's code, and the modules that it imports when called."""
         names, imports = _names_in(function.__code__)
         self.names |= names
-        for relative in imports:
+        for relative in () if is_installed(sys.modules.get(function.__module__)) else imports:
             try:
                 name = resolve_name(relative, function.__globals__.get("__package__"))
             except ImportError:
@@ -78,8 +87,17 @@ class Reachable:
         """Each value with its address. More may be added meanwhile."""
         while self._queue or self._add_module_attributes():
             address, value = self._queue.popleft()
+            is_library = is_installed(sys.modules.get(address[0]))
+            self._library = address[0].partition(".")[0] if is_library else None
             if not self._enter(address, value):
                 yield address, value
+
+    def _follows(self, module: Any) -> bool:
+        """An installed package may be the user's own; the packages that it depends on are not."""
+        if not is_followed(module):
+            return False
+        is_near = self._library in (None, module.partition(".")[0])
+        return is_near or not is_installed(sys.modules.get(module))
 
     def _enter(self, address: Address, value: Any) -> bool:
         """Queue what a value leads to. True if it is nothing but the sum of those parts."""
@@ -91,7 +109,7 @@ class Reachable:
         if issubclass(kind, ModuleType):
             self.add_definition(value)
         elif issubclass(kind, type):
-            if is_new and is_followed(value.__module__):
+            if is_new and self._follows(value.__module__):
                 self._add_class(_home(value) or address, value)
         elif kind is FunctionType:
             if is_new:
@@ -108,7 +126,7 @@ class Reachable:
         return parts is not None
 
     def _add_function(self, address: Address, function: FunctionType) -> None:
-        is_own = is_followed(function.__globals__.get("__name__") or "__main__")
+        is_own = self._follows(function.__globals__.get("__name__") or "__main__")
         if not is_own:  # A library's decorator may hold the user's function.
             if "__wrapped__" in vars(function):
                 self.add((*address, "__wrapped__"), vars(function)["__wrapped__"])

@@ -5,7 +5,7 @@ import hashlib
 import json
 import reprlib
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,8 @@ import numpy as np
 from ulam._util import files
 from ulam._util.errors import UlamError, UlamTypeError, UlamValueError
 from ulam._util.json_codec import decode, encode
+from ulam.execution.definition import Definition
+from ulam.execution.file_lock import exclusive, in_use
 
 # Another processor may round a function's values differently.
 _SAME_WITHIN = 1e-14
@@ -23,12 +25,33 @@ _LONG_INNER_RUN = 0.5
 _CHECKSUMMED = ("identity", "seed", "folds")
 
 
+@dataclass(frozen=True)
+class StoredStage:
+    """How far a stage had come, and what shows which call it was of.
+
+    Attributes:
+        probe, definition: `None` in files from before they were kept.
+        run_finished: the whole run came to its end.
+    """
+
+    count: int
+    merged: int
+    state: Any
+    waiting: dict[int, Any]
+    probe: Any
+    definition: Definition | None
+    run_finished: bool
+
+
 class Checkpoint:
     """A run's identity and seed, and how far each of its stages has come.
 
     Attributes:
         seed: the stored seed, or `None` if there is no file yet.
+        is_disposable: if it is of another call, it is overwritten and not refused.
     """
+
+    is_disposable = False
 
     def __init__(self, path: files.PathLike) -> None:
         self.name = path
@@ -57,16 +80,50 @@ class Checkpoint:
         for name in dict.fromkeys([*now, *was]):
             difference = _difference(name, was.get(name), now.get(name))
             if difference is not None:
-                raise self._refusal(difference)
+                raise self.refusal(difference)
 
-    def recall(self, stage: int, count: int) -> tuple[int, Any, dict[int, Any]] | None:
-        """How many results a stage had merged, its state, and the results that were waiting."""
-        if stage >= len(self._data["folds"]):
+    def recall(self, stage: int) -> "StoredStage | None":
+        stages = self._data["folds"]
+        if stage >= len(stages):
             return None
-        entry = self._data["folds"][stage]
-        if entry["count"] != count:
-            raise self._refusal(f"it has {entry['count']} replicates where this call has {count}")
-        return entry["merged"], self._decoded(entry["state"]), dict(self._decoded(entry["waiting"]))
+        entry = stages[stage]
+        return StoredStage(
+            entry["count"],
+            entry["merged"],
+            self._decoded(entry["state"]),
+            dict(self._decoded(entry["waiting"])),
+            self._decoded(entry.get("probe")),
+            entry.get("definition"),
+            stages[-1].get("finished", False),
+        )
+
+    def set_aside(self) -> Path:
+        """Keep a copy of the file, and forget its stages."""
+        copy = self._path.with_name(f"{self._path.name}.old")
+        files.write_whole(copy, self._path.read_bytes())
+        self.forget_from(0)
+        return copy
+
+    def forget_from(self, stage: int) -> None:
+        del self._data["folds"][stage:]
+
+    def annotate(self, stage: int, **fields: Any) -> bool:
+        """Add to a stage's entry, if it has one. True if that changed it."""
+        entries = self._data["folds"][stage : stage + 1]
+        is_new = any(entry | fields != entry for entry in entries)
+        for entry in entries:
+            entry.update(fields)
+        return is_new
+
+    @contextlib.contextmanager
+    def locked(self) -> Iterator[None]:
+        """Keep other runs from the file, and read it as it then is."""
+        with exclusive(self._path, self.name):
+            stored = self._read() if self._path.exists() else None
+            if stored is not None and self.seed is None:
+                raise in_use(self.name)
+            self._data = stored or self._data
+            yield
 
     def note(
         self, stage: int, count: int, merged: int, state: Any, waiting: dict[int, Any]
@@ -94,7 +151,7 @@ class Checkpoint:
             raise UlamValueError(f"the checkpoint {self.name} is no ordinary file; name another")
         data = files.read(self.name)
         if data["format"] != "ulam.checkpoint":
-            raise self._refusal(f"it holds a saved {data['format']!r}, which ulam.load opens")
+            raise self.refusal(f"it holds a saved {data['format']!r}, which ulam.load opens")
         if data.get("sha256") != _digest({name: data.get(name) for name in _CHECKSUMMED}):
             raise files.damaged(self.name, "its checksum does not match")
         return data
@@ -103,9 +160,9 @@ class Checkpoint:
         try:
             return decode(data)
         except UlamValueError as error:
-            raise self._refusal(f"Ulam {self._data.get('ulam')} wrote it, and {error}") from None
+            raise self.refusal(f"Ulam {self._data.get('ulam')} wrote it, and {error}") from None
 
-    def _refusal(self, reason: str) -> UlamValueError:
+    def refusal(self, reason: str) -> UlamValueError:
         return UlamValueError(
             f"the checkpoint {self.name} belongs to another run: {reason}. It was left as it is; "
             "repeat the call that wrote it, delete it, or name another file"
@@ -139,6 +196,8 @@ class InnerCheckpoint(Checkpoint):
         earlier_seconds: the time that went into the work which the file holds.
     """
 
+    is_disposable = True
+
     def __init__(self, path: Path) -> None:
         self.name = self._path = path
         self.seed, self._began = None, time.perf_counter()
@@ -157,6 +216,11 @@ class InnerCheckpoint(Checkpoint):
             self._data["identity"] = {"seconds": seconds}
             with contextlib.suppress(OSError):
                 super().write()
+
+    @contextlib.contextmanager
+    def locked(self) -> Iterator[None]:
+        """The outer checkpoint's lock covers this file."""
+        yield
 
     def forget(self) -> None:
         self._path.unlink(missing_ok=True)

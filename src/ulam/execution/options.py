@@ -41,6 +41,11 @@ class Options:
     checkpoint: "PathLike | Checkpoint | None" = None
 
     @property
+    def user_code(self) -> tuple[Any, ...]:
+        """The options that may hold the user's own functions and data, besides the sampler."""
+        return self.where, self.controls, self.args
+
+    @property
     def extra_args(self) -> tuple[Any, ...]:
         """`args` as a tuple: anything else is one argument."""
         return self.args if isinstance(self.args, tuple) else (self.args,)

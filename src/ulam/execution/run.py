@@ -1,22 +1,34 @@
 """One run: its streams, workers, progress and checkpoint."""
 
 import contextlib
+import copy
 import signal
 import threading
 import time
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar, cast
 
 import numpy as np
 
 from ulam._util.blas import one_blas_thread
 from ulam._util.errors import ResultWarning, issue_warnings
+from ulam._util.json_codec import encode
+from ulam.execution.checksums import agree
+from ulam.execution.definition import (
+    Definition,
+    change,
+    definition_of,
+    with_blanks,
+    without_state,
+)
 from ulam.execution.nesting import this_thread
 from ulam.execution.options import Options
 from ulam.execution.ordered_reduce import OrderedReduce
 from ulam.execution.parallel.index_queue import IndexQueue
-from ulam.execution.parallel.pool import Pool
+from ulam.execution.parallel.pool import OTHER_VALUES, Pool
+from ulam.execution.parallel.tasks import outcome_of
 from ulam.execution.progress import display_for
+from ulam.execution.resuming import Proof, Recheck
 from ulam.execution.timer import Timer
 from ulam.registry.streams import resolve_streams
 
@@ -34,12 +46,18 @@ class Run:
     Args:
         identity: gives what the result depends on besides `rng` and `seed`: settings, and the
             function's values at probe points. It is called only when there is a checkpoint.
+        subject: the user's functions and objects, in which a checkpoint looks for changes.
 
     Attributes:
         streams: the run's streams. With `seed=None` a checkpoint supplies the seed.
     """
 
-    def __init__(self, options: Options, identity: Callable[[], Mapping[str, Any]] = dict) -> None:
+    def __init__(
+        self,
+        options: Options,
+        identity: Callable[[], Mapping[str, Any]] = dict,
+        subject: Any = None,
+    ) -> None:
         rng, seed, checkpoint = options.rng, options.seed, options.checkpoint
         self._pool = Pool(options.n_jobs)
         self._display = display_for(options.progress)
@@ -53,8 +71,11 @@ class Run:
             if seed is None and not isinstance(rng, np.random.Generator | np.random.BitGenerator):
                 seed = self._checkpoint.seed
         self.streams = resolve_streams(rng, seed)
-        self._identity = identity
-        self._stages = 0
+        self._identity, self._subject = identity, (subject, self.streams.rng)
+        self._definition: Definition = {}
+        self._evidence: dict[str, Any] = {}
+        self._warnings: list[ResultWarning] = []
+        self._stages, self._is_unseeded = 0, options.seed is None
         self._reduction: OrderedReduce | None = None
         self._noted, self._unwritten, self._next_save = 0, False, 0.0
         self._save_error: OSError | None = None
@@ -64,6 +85,8 @@ class Run:
             stack.enter_context(one_blas_thread)
             stack.enter_context(this_thread.in_run(shares_cores=self._pool.may_spread))
             if self._checkpoint is not None:
+                stack.enter_context(self._checkpoint.locked())
+                self._definition = definition_of(self._subject)
                 self._checkpoint.claim(
                     lambda: {**self._identity(), "rng": repr(self.streams.rng)}, self.streams.seed
                 )
@@ -76,6 +99,7 @@ class Run:
         interrupted = isinstance(error, KeyboardInterrupt)
         with self._leave:
             try:
+                self._note_end(finished=error is None)
                 self._write()
             finally:
                 self._pool.close(interrupted=interrupted)
@@ -86,6 +110,25 @@ class Run:
             issue_warnings(
                 [ResultWarning("checkpoint_failed", f"{self._save_error}. The result is complete")]
             )
+        if isinstance(error, Exception) and self._is_unseeded:
+            self._name_seed(error)
+        if error is None:
+            issue_warnings([*self._warnings, *self._pool.warnings])
+
+    @property
+    def used_processes(self) -> bool:
+        """Whether any result came from another process."""
+        return self._pool.used_processes
+
+    def stay_in_this_process(self) -> None:
+        self._pool.stay_alone()
+
+    def discard_last_stage(self) -> None:
+        """Workers turned out to compute something else: prepare to do that stage again, here."""
+        self._pool.stay_alone(OTHER_VALUES)
+        self._stages -= 1
+        if self._checkpoint is not None:
+            self._checkpoint.forget_from(self._stages)
 
     def reduce(
         self,
@@ -96,7 +139,9 @@ class Run:
         *,
         so_far: Callable[[State], str] | None = None,
         points: int | None = None,
-        recheck: Callable[[State], tuple[Mapping[str, Any], Mapping[str, Any]]] | None = None,
+        probe: Callable[[], Any] | None = None,
+        recheck: Recheck | None = None,
+        same: Callable[[State, State], bool] = agree,
     ) -> State:
         """`state = merge(state, index, work(index))` for each index below `count`, in order.
 
@@ -105,23 +150,33 @@ class Run:
         Args:
             so_far: the current estimate as text, for the progress bar and for Ctrl-C.
             points: the evaluations in this stage, for the rate on the progress bar.
-            recheck: given a state from a checkpoint, some values in it and the same computed
-                afresh. The checkpoint is refused unless they agree.
+            probe: a small piece of the work. Its outcome in each worker, and in a checkpoint,
+                must be the one that it has here. Without it, a worker's first result is compared.
+            recheck: for a checkpoint, which is refused unless the pair agrees.
+            same: whether a stored state and a recomputed one agree.
         """
         reduction = OrderedReduce(count, state, merge, so_far, points)
+        one_blas_thread.refresh()
         if self._checkpoint is not None:
-            recalled = self._checkpoint.recall(self._stages, count)
-            if recalled is not None:
-                reduction.resume(*recalled)
-                if recheck is not None:
-                    self._checkpoint.require_same(*recheck(reduction.state))
+
+            def recompute(merged: int) -> State:
+                fresh = OrderedReduce(merged, copy.deepcopy(state), merge, None, None)
+                results = self._pool.results(work, probe, IndexQueue(0, merged), alone=merged < 2)
+                with contextlib.closing(results):
+                    for index, result in results:
+                        fresh.add(index, result)
+                return cast(State, fresh.state)
+
+            probed = None if probe is None else outcome_of(probe)
+            self._resume(self._checkpoint, reduction, Proof(probed, recheck, recompute, same))
         self._reduction, self._noted, self._stages = reduction, reduction.done, self._stages + 1
         queue = IndexQueue(reduction.merged, count, reduction.waiting)
-        one_blas_thread.refresh()
         watched = self._checkpoint is not None or self._display is not None
         timer = Timer(self._tick) if watched else None
         try:
-            with contextlib.closing(self._pool.results(work, queue, alone=count < 2)) as results:
+            with contextlib.closing(
+                self._pool.results(work, probe, queue, alone=count < 2)
+            ) as results:
                 for index, result in results:
                     reduction.add(index, result)
         finally:
@@ -135,6 +190,47 @@ class Run:
     def inner_checkpoints(self) -> "InnerCheckpoints | None":
         """Where runs inside this one's replicates may keep checkpoints of their own."""
         return None if self._checkpoint is None else self._checkpoint.inner_checkpoints()
+
+    def _resume(self, checkpoint: "Checkpoint", reduction: OrderedReduce, proof: Proof) -> None:
+        """Take over what the file holds of this stage, once that is shown to be this call's."""
+        self._evidence = {
+            "probe": outcome_of(lambda: encode(proof.probed)),
+            "definition": self._definition,
+        }
+        stored = checkpoint.recall(self._stages)
+        if stored is None:
+            return
+        changed = change(stored.definition, self._definition)
+        if stored.count == reduction.count and proof.holds(stored, changed):
+            if not proof.may_trust_rest(stored, changed):
+                stored.waiting.clear()
+                checkpoint.annotate(self._stages, waiting=[])
+            reduction.resume(stored.merged, stored.state, stored.waiting)
+            checkpoint.annotate(self._stages, **self._evidence)
+            self._definition = with_blanks(self._definition, stored.definition)
+        elif checkpoint.is_disposable:
+            checkpoint.forget_from(self._stages)
+        elif stored.definition is None and not self._stages:
+            # Such a file cannot tell an edited function from a sampler that has been improved.
+            message = (
+                f"{checkpoint.name} is from an earlier Ulam, and this call does not reproduce its "
+                f"replicates. It was copied to {checkpoint.set_aside()}, and the run began afresh"
+            )
+            self._warnings.append(ResultWarning("checkpoint_outdated", message))
+        else:
+            self._stages, self._unwritten = 0, False  # The file stays as it is.
+            raise checkpoint.refusal(
+                "it holds other values than this call's function, arguments and sampler give"
+            )
+
+    def _note_end(self, *, finished: bool) -> None:
+        if self._checkpoint is None or not self._stages:
+            return
+        definition = without_state(self._definition, definition_of(self._subject))
+        for stage in range(self._stages):
+            self._unwritten |= self._checkpoint.annotate(stage, definition=definition)
+        if finished:
+            self._unwritten |= self._checkpoint.annotate(self._stages - 1, finished=True)
 
     def _tick(self) -> None:
         assert self._reduction is not None
@@ -157,6 +253,7 @@ class Run:
                     reduction.state,
                     reduction.waiting,
                 )
+                self._checkpoint.annotate(self._stages - 1, **self._evidence)
                 self._noted, self._unwritten = reduction.done, True
 
     def _write_if_due(self) -> None:
@@ -194,6 +291,11 @@ class Run:
             if finished and self._display.asked_for and self._reduction is not None:
                 self._display.show(self._reduction.reading())
             self._display.close()
+
+    def _name_seed(self, error: Exception) -> None:
+        notes = " ".join(getattr(error, "__notes__", ()))
+        if "raised in replicate" in notes and "seed=" not in notes:
+            error.add_note(f"To repeat this run, pass seed={self.streams.seed}.")
 
     def _report(self, interrupt: KeyboardInterrupt) -> None:
         if self._reduction is not None:

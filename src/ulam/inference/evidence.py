@@ -10,6 +10,7 @@ import numpy as np
 
 from ulam._util.errors import UlamValueError, issue_warnings
 from ulam.execution.options import Options
+from ulam.execution.probing import PROBE_SHARE, summary
 from ulam.execution.run import Run
 from ulam.inference.ladder_sums import LadderSums, advance, log_evidence
 from ulam.inference.power_path import PowerPath
@@ -78,7 +79,7 @@ def evidence(
     def identity() -> dict[str, Any]:
         return {"task": "evidence", **budget.identity(options), **path.fingerprint()}
 
-    with Run(options, identity) as run:
+    with Run(options, identity, (loglike, prior, args)) as run:
         first = min(budget.n, usual) if budget.tolerance else budget.n
         ladder, sums = _warm_up(path, run.streams, first, budget.n, budget.replicates)
         result = run_stages(_LadderStages(path, ladder, sums, run, first, budget.n), budget)
@@ -109,7 +110,10 @@ class _LadderStages:
             _work, self.path, self.ladder, starts, sums.levels, streams, self.number, sweeps
         )
         merge = partial(LadderSums.merge, groups=groups)
-        self.sums = self.run.reduce(work, len(groups), sums, merge, points=sweeps * self.cost)
+        short = partial(work.func, *work.args[:-1], max(sweeps // PROBE_SHARE, 2), 0)
+        self.sums = self.run.reduce(
+            work, len(groups), sums, merge, points=sweeps * self.cost, probe=partial(_probe, short)
+        )
         self.number += 1
         result = log_evidence(self.ladder, self.sums, streams.seed)
         repeats = period_warnings(streams.rng, len(groups) * self.number, self.sums.drawn)
@@ -151,6 +155,10 @@ def _warm_up(
         ladder.sweep(path, replicas, age, stream)
     path.cap = np.inf
     return ladder, LadderSums.empty(replicas, path.calls, stream.drawn)
+
+
+def _probe(short_run: Callable[[], LadderSums]) -> Any:
+    return [summary(np.asarray(each, float)) for each in short_run().replicas.values()]
 
 
 def _work(

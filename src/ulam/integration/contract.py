@@ -29,7 +29,19 @@ def adapt(sampler: Sampler, pilot: Pilot) -> Sampler:
     pilot.stream.drawn  # noqa: B018  Asking raises a fault of the generator that C code swallowed.
     if not isinstance(adapted, Sampler):
         raise _blame(sampler, f"returned {adapted!r} from adapt; it must return a Sampler")
+    if _drops_draw(sampler, adapted):
+        fault = "has a draw of its own, but inherits an adapt that returns another sampler"
+        raise _blame(sampler, f"{fault}; give it an adapt that returns self")
     return adapted
+
+
+def _drops_draw(sampler: Sampler, adapted: Sampler) -> bool:
+    kinds = type(sampler).__mro__
+    draws, adapts = (
+        next(place for place, kind in enumerate(kinds) if name in vars(kind))
+        for name in ("draw", "adapt")
+    )
+    return draws < adapts and not isinstance(adapted, kinds[draws])
 
 
 def unsupported(sampler: Sampler, target: Target, reason: str) -> UnsupportedError:

@@ -14,6 +14,7 @@ from ulam.integration.problem import Problem
 from ulam.integration.result import integral_estimate
 from ulam.integration.stage import Stage
 from ulam.integration.stopping import Budget, Tolerance, run_stages
+from ulam.random import outside
 from ulam.results.estimate import Estimate
 from ulam.stats.tails import tail_length
 from ulam.targets.batch import Batch
@@ -29,6 +30,8 @@ _GOOD_RATE, _BEST_RATE = 1.25, 1.5
 
 
 def estimate(problem: Problem, sampler: Sampler, budget: Budget, run: Run) -> Estimate:
+    if any(warning.code == outside.CODE for warning in problem.warnings()):
+        run.stay_in_this_process()  # Workers would each repeat a copy of its generator.
     pilot = _pilot(problem, sampler, budget, run)
     sampler = contract.adapt(sampler, pilot)
     sizes = _first_layout(sampler, budget, pilot)
@@ -50,13 +53,16 @@ class _IntegralStages:
     def run_next(self) -> Estimate:
         problem, done, sizes = self.problem, self.done, self.sizes
         keep = tail_length(sum(done) + sum(sizes), problem.rows)
+        stage = Stage(problem, self.sampler, self.run.streams, self.number, done, sizes, keep)
         self.seen = self.run.reduce(
-            Stage(problem, self.sampler, self.run.streams, self.number, done, sizes, keep),
+            stage,
             len(sizes),
             self.seen,
             ReplicateAccumulator.merge,
             so_far=lambda seen: self._estimate(seen)._headline(),
             points=sum(sizes),
+            probe=stage.probe,
+            recheck=stage.recheck,
         )
         self.done = [had + got for had, got in zip(done, sizes, strict=True)]
         return self._estimate(self.seen)

@@ -168,7 +168,7 @@ def evaluate(
     def identity() -> dict[str, Any]:
         return {**budget.identity(options), "sampler": digest(sampler), **problem.fingerprint()}
 
-    with Run(options, identity) as run:
+    with Run(options, identity, (function, target, sampler, options.user_code)) as run:
         result = estimate(problem, sampler, budget, run)
     method = describe_method(options.sampler, sampler, result.sampler, options.rng, run.streams.rng)
     named = describe_component("integrand", f, function) if is_named else None

@@ -14,6 +14,7 @@ from ulam._util.typing import Floats
 from ulam._util.validation import MOST_KEPT_NUMBERS, require_within_limit, whole_number
 from ulam.core.sampler import Pilot, Sampler
 from ulam.execution.options import Options
+from ulam.execution.probing import probe_size, summary
 from ulam.execution.run import Run
 from ulam.integration import contract
 from ulam.random.period import period_warnings
@@ -69,12 +70,20 @@ def draw(target: Target, options: Options) -> Draws:
     require_within_limit("n times the dimension", n * target.dim, MOST_KEPT_NUMBERS)
     asked = registry.resolve("sampler", options.sampler)
     target = target.prepared(n)
-    with Run(options, partial(_identity, target, n, asked, replicates)) as run:
+    with Run(options, partial(_identity, target, n, asked, replicates), (target, asked)) as run:
         streams, pilot_stream = run.streams, run.streams.pilot()
         adapted = contract.adapt(asked, Pilot(target, pilot_stream, n, replicates))
         sizes = _sizes(adapted, n, replicates)
         work = partial(_replicate, adapted, target, streams, sizes)
-        results: list[Result] = run.reduce(work, len(sizes), [], _keep, points=n)
+        results: list[Result] = run.reduce(
+            work,
+            len(sizes),
+            [],
+            _keep,
+            points=n,
+            probe=partial(_probe, adapted, target, streams, n),
+            recheck=lambda stored, _: (stored[0], work(0)),
+        )
 
     counts: dict[str, Any] = {}
     for result in results:
@@ -150,6 +159,11 @@ def _replicate(
         "counts": counts,
         "drawn": stream.drawn,
     }
+
+
+def _probe(sampler: Sampler, target: Target, streams: Streams, n: int) -> list[Floats]:
+    result = _replicate(sampler, target, streams, [probe_size(n, target.dim)], 0)
+    return [summary(result[key]) for key in ("points", "logs") if result[key] is not None]
 
 
 def _keep(results: list[Result], index: int, result: Result) -> list[Result]:

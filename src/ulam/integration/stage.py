@@ -4,12 +4,14 @@ import math
 import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from ulam._util.errors import PluginError
 from ulam._util.typing import Floats
 from ulam.core.sampler import Sampler
+from ulam.execution.probing import probe_size, summary
 from ulam.integration import contract
 from ulam.integration.accumulator import ReplicateAccumulator
 from ulam.integration.problem import NotFiniteError, Problem, Terms
@@ -61,6 +63,24 @@ class Stage:
         collector.flush()
         collector.result.drawn = stream.drawn
         return collector.result
+
+    def probe(self) -> list[Any]:
+        """The terms of a very short replicate."""
+        problem, n = self.problem, probe_size(sum(self.sizes), self.problem.rows)
+
+        with np.errstate(all="ignore"):
+            batches = self.sampler.draw(problem.target, n, self.streams.replicate(0))
+            found = map(problem.terms, contract.checked(self.sampler, problem.target, n, batches))
+            return [np.append(summary(each.rows), each.exponent) for each in found]
+
+    def recheck(self, seen: ReplicateAccumulator, merged: int) -> tuple[Any, Any]:
+        """For a checkpoint: the sizes of its replicates, and in the first stage one's values."""
+        sizes = np.add(self.done, self.sizes)[:merged]
+        if self.number:
+            return seen.sizes[:merged], sizes
+        fresh = ReplicateAccumulator.empty(1, self.problem).merge(0, self(0))
+        was, now = ([*each.levels[:, 0], each.exponents[0]] for each in (seen, fresh))
+        return [seen.sizes[:merged], was], [sizes, now]
 
 
 class _Collector:

@@ -64,19 +64,19 @@ class _Seed(ISpawnableSeedSequence):
     def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
         if dtype is np.uint64 and n_words <= _WORDS:
             return self._state[:n_words].copy()
-        return self._real.generate_state(n_words, dtype)
+        return self.seed_sequence.generate_state(n_words, dtype)
 
     def spawn(self, n_children: int) -> Any:
-        return self._real.spawn(n_children)
+        return self.seed_sequence.spawn(n_children)
 
     def __getattr__(self, name: str) -> Any:
-        return getattr(self._real, name)
+        return getattr(self.seed_sequence, name)
 
     def __reduce__(self) -> Any:
-        return self._real.__reduce__()
+        return self.seed_sequence.__reduce__()
 
     @cached_property
-    def _real(self) -> np.random.SeedSequence:
+    def seed_sequence(self) -> np.random.SeedSequence:
         return _with_key(self._first, self._first.spawn_key[-1] + self._offset)
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from numbers import Integral
 
 import numpy as np
+from numpy.random.bit_generator import ISeedSequence
 
 from ulam._util.errors import UlamTypeError, UlamValueError
 from ulam.random.rng import RNG
@@ -44,6 +45,8 @@ def settle_seed(seed: object) -> int | np.random.SeedSequence:
     if seed is None:
         # Within 53 bits, so that any JSON reader keeps it whole.
         return int(np.random.SeedSequence().generate_state(1, np.uint64)[0]) >> 11
+    if isinstance(seed, ISeedSequence):
+        seed = getattr(seed, "seed_sequence", seed)  # Inside `replicate` it may be a stand-in.
     if isinstance(seed, np.random.SeedSequence):
         return seed
     if isinstance(seed, bool) or not isinstance(seed, Integral):

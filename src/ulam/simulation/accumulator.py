@@ -1,6 +1,8 @@
 """The running state of `replicate`, and the estimate that follows from it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,11 +10,13 @@ import numpy as np
 from ulam._util.errors import ResultWarning, UlamValueError
 from ulam._util.json_codec import storable
 from ulam._util.typing import Floats
+from ulam.execution.checksums import agree
 from ulam.integration import standard_error
 from ulam.integration.builder import build_estimate
 from ulam.integration.output import Output
 from ulam.results.estimate import Estimate
 from ulam.results.named import NamedEstimates
+from ulam.simulation.labels import Labelled, Labels, aligned
 from ulam.simulation.outputs import entries, require_like
 from ulam.stats.moments import Moments, rescale
 from ulam.stats.tail_diagnostics import TailDiagnostics
@@ -20,6 +24,7 @@ from ulam.stats.tails import tail_length
 from ulam.stats.values import ValueAccumulator
 
 _PROBES = 32
+_ROWS_WITH_EXTREMES = 8
 _MOST_ROWS_WITH_TAILS = 1 << 13
 
 
@@ -34,6 +39,9 @@ class OutputAccumulator:
         probes: some indices with a sketch of their results, to recognise the function by.
         varied: a result has differed from the first, and heads `probes`.
         drawn: the most random numbers that a replicate used.
+        labels: those of replicate 0, for each output that is a Series or a DataFrame.
+        extremes: the least and greatest values of the first rows, each with its replicate and
+            that one's first rows. Rare events show there.
     """
 
     total: int
@@ -45,11 +53,15 @@ class OutputAccumulator:
     probes: list[tuple[int, Any]] = field(default_factory=list)
     varied: bool = False
     drawn: int = 0
+    labels: dict[Any, Labels] = field(default_factory=dict, compare=False)
+    extremes: dict[int, tuple[float, int, Floats]] = field(default_factory=dict, compare=False)
 
     def merge(self, index: int, result: tuple[Any, int]) -> "OutputAccumulator":
         returned, drawn = result
         values = entries(returned)
         if index == 0:
+            self.labels = {k: v.labels for k, v in values.items() if isinstance(v, Labelled)}
+            values = self._aligned(values, index)
             self.outputs = [Output.of(key, value) for key, value in values.items()]
             self.recent = [[] for _ in values]
             self.block = min(max((1 << 19) // sum(q.rows for q in self.outputs), 8), 1024)
@@ -60,6 +72,7 @@ class OutputAccumulator:
             if value is None:
                 raise self._other_keys(index, values)
             if type(value) is not float or output.shape:
+                value = aligned(value, self.labels.get(output.key), index)
                 require_like(output, value, index)
             column.append(value)
         if drawn > self.drawn:
@@ -68,6 +81,7 @@ class OutputAccumulator:
             self._remember(index, sketch(returned))
         if len(self.recent[0]) == self.block:
             rows = self._recent_rows()
+            self.extremes = self._with_extremes(rows)
             self.values, self.recent = self._with_block(rows), [[] for _ in self.recent]
             if self.kept is not None:
                 self.kept.append(rows)
@@ -98,7 +112,8 @@ class OutputAccumulator:
                 per_replicate=None if kept is None else kept[rows],
                 replicates=moments.count,
                 seed=seed,
-                diagnostics={"spread_between": output.by_component(spread)},
+                diagnostics={"spread_between": output.by_component(spread)}
+                | self._labels_of(output),
                 warnings=_no_hits(output, moments, mean),
             )
             found = (*estimate.warnings, *warnings)
@@ -107,6 +122,39 @@ class OutputAccumulator:
 
     def headline(self) -> str:
         return replace(self, kept=None).estimate(0, [], {})._headline()
+
+    def witnesses(self) -> list[tuple[int, Callable[[Any], bool]]]:
+        """Replicates that are worth replaying, rare ones first, each with a test of its result."""
+        extremes = self._with_extremes(self._recent_rows()) if self.recent[0] else self.extremes
+        rare_first = sorted(extremes.values(), key=lambda extreme: -extreme[1])
+        tests = {index: partial(self._has_rows, index, rows) for _, index, rows in rare_first}
+        for index, stored in self.probes:
+            tests.setdefault(index, partial(_has_sketch, stored))
+        return list(tests.items())
+
+    def _has_rows(self, index: int, rows: Floats, returned: Any) -> bool:
+        try:
+            values = self._aligned(entries(returned), index)
+            found = np.concatenate([each.as_rows([values[each.key]]) for each in self.outputs])
+        except (KeyError, TypeError, ValueError):
+            return False
+        return agree(rows, found[: len(rows), 0])
+
+    def _with_extremes(self, rows: Floats) -> dict[int, tuple[float, int, Floats]]:
+        start = 0 if self.values is None else self.values.moments.count
+        head, extremes = rows[:_ROWS_WITH_EXTREMES], dict(self.extremes)
+        for number, row in enumerate([*head, *-head]):
+            column = int(row.argmax())
+            if number not in extremes or row[column] > extremes[number][0]:
+                extremes[number] = float(row[column]), start + column, head[:, column].copy()
+        return extremes
+
+    def _aligned(self, values: dict[Any, Any], index: int) -> dict[Any, Any]:
+        return {key: aligned(value, self.labels.get(key), index) for key, value in values.items()}
+
+    def _labels_of(self, output: Output) -> dict[str, Any]:
+        labels = self.labels.get(output.key)
+        return {} if labels is None else {"labels": labels[0] if len(labels) == 1 else labels}
 
     def _remember(self, index: int, seen: Any) -> None:
         # Most results of a rare event are alike under any function; one that differs is not.
@@ -135,10 +183,16 @@ class OutputAccumulator:
         )
 
 
+def _has_sketch(stored: Any, returned: Any) -> bool:
+    return agree(stored, sketch(returned))
+
+
 def sketch(returned: Any) -> Any:
     """A few numbers that stand for a result of any size."""
     if isinstance(returned, dict):
         return {key: sketch(value) for key, value in returned.items()}
+    if isinstance(returned, Labelled):
+        return sketch(returned.values)
     if not isinstance(returned, np.ndarray):
         return returned
     step = 1 + returned.size // 64

@@ -8,6 +8,7 @@ import numpy as np
 
 from ulam._util.errors import UlamTypeError, UlamValueError
 from ulam.integration.output import Output
+from ulam.simulation.labels import Labelled, labels_of
 
 
 def plain(returned: Any, index: int) -> Any:
@@ -30,6 +31,8 @@ def _numbers(value: Any, index: int, key: Any) -> Any:
         copy = value.copy()
         if np.count_nonzero(np.isfinite(copy)) == copy.size:
             return copy
+    if (labels := labels_of(value)) is not None:
+        return Labelled(_numbers(value.to_numpy(), index, key), labels)
     where = "" if key is None else f" for {key!r}"
     try:
         array = (value * 1.0).filled(np.nan) if np.ma.isMaskedArray(value) else np.array(value)

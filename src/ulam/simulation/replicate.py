@@ -1,24 +1,22 @@
 """`replicate`: the mean of any simulation."""
 
-import time
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 from ulam._util.errors import ResultWarning, UlamTypeError, issue_warnings
 from ulam._util.files import PathLike
+from ulam._util.json_codec import encode
 from ulam._util.validation import MOST_SIMULATIONS, whole_number
 from ulam.execution.options import Options
 from ulam.execution.run import Run
 from ulam.random.block_seeding import BlockStreams
+from ulam.random.outside import OutsideGenerators
 from ulam.random.period import period_warnings
 from ulam.random.seeding import Seed
 from ulam.registry.method import describe_component
 from ulam.results.estimate import Estimate
-from ulam.simulation.accumulator import OutputAccumulator, sketch
-from ulam.simulation.outputs import plain
-
-_PROBING_SECONDS = 0.05
+from ulam.simulation.accumulator import OutputAccumulator
+from ulam.simulation.replay import NotAsRecorded, Simulation
 
 
 def replicate(
@@ -59,18 +57,21 @@ def replicate(
         progress=progress,
         checkpoint=checkpoint,
     )
-    with Run(options, lambda: {"task": "replicate", "replicates": count, "keep": keep}) as run:
+    with Run(
+        options, lambda: {"task": "replicate", "replicates": count, "keep": keep}, (fn, args)
+    ) as run:
         streams = run.streams
-        simulation = _Simulation(fn, options.extra_args, BlockStreams(streams))
-        seen = run.reduce(
-            simulation,
-            count,
-            OutputAccumulator(count, [] if keep else None),
-            OutputAccumulator.merge,
-            so_far=OutputAccumulator.headline,
-            recheck=simulation.recheck,
-        )
-        warnings = period_warnings(streams.rng, count, seen.drawn)
+        name = repr(rng if isinstance(rng, str) else streams.rng)
+        simulation = Simulation(fn, options.extra_args, BlockStreams(streams), name)
+        generators = OutsideGenerators(fn, args)
+        seen = _reduce(run, simulation, count, keep, checkpoint is not None)
+        try:
+            warnings = simulation.warnings(seen, generators, run.used_processes)
+        except NotAsRecorded:
+            run.discard_last_stage()
+            seen = _reduce(run, simulation, count, keep, checkpoint is not None)
+            warnings = simulation.warnings(seen, generators, by_workers=False)
+        warnings += period_warnings(streams.rng, count, seen.drawn)
         if count == 1:
             warnings.append(ResultWarning("too_few_replicates", "one gives no error bar. Run more"))
         generator = describe_component(
@@ -81,22 +82,27 @@ def replicate(
     return result
 
 
-@dataclass(frozen=True)
-class _Simulation:
-    fn: Callable[..., Any]
-    args: tuple[Any, ...]
-    streams: BlockStreams
+def _reduce(
+    run: Run, simulation: Simulation, count: int, keep: bool, is_stored: bool
+) -> OutputAccumulator:
+    return run.reduce(
+        simulation,
+        count,
+        OutputAccumulator(count, [] if keep else None),
+        _merge_storable if is_stored else OutputAccumulator.merge,
+        so_far=OutputAccumulator.headline,
+        probe=simulation.probe(count),
+        recheck=simulation.recheck,
+    )
 
-    def __call__(self, index: int) -> tuple[Any, int]:
-        stream = self.streams.replicate(index)
-        return plain(self.fn(stream, *self.args), index), stream.drawn
 
-    def recheck(self, seen: OutputAccumulator) -> tuple[dict[str, Any], dict[str, Any]]:
-        """Some stored results, and what the function gives for the same streams now."""
-        was, now, began = {}, {}, time.perf_counter()
-        for index, stored in seen.probes[: max(seen.total // 16, 2)]:
-            name = f"the function's value in replicate {index}"
-            was[name], now[name] = stored, sketch(self(index)[0])
-            if time.perf_counter() - began > _PROBING_SECONDS:
-                break
-        return was, now
+def _merge_storable(seen: OutputAccumulator, index: int, result: Any) -> OutputAccumulator:
+    if index == 0 and isinstance(result[0], dict):
+        try:
+            encode(list(result[0]))
+        except UlamTypeError:
+            raise UlamTypeError(
+                f"a checkpoint cannot hold the keys {list(result[0])!r:.80}; use strings, numbers "
+                "or tuples of those, such as an Enum's .name"
+            ) from None
+    return seen.merge(index, result)

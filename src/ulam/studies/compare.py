@@ -5,6 +5,7 @@ import sys
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -13,7 +14,10 @@ import numpy as np
 from ulam._util.errors import UlamError, UlamValueError, issue_warnings
 from ulam._util.validation import whole_number
 from ulam.execution.checkpoint import InnerCheckpoints
+from ulam.execution.checksums import agree
 from ulam.execution.options import Controls, Options
+from ulam.execution.parallel.tasks import outcome_of
+from ulam.execution.probing import probe_size
 from ulam.execution.run import Run
 from ulam.integration.integrate import evaluate
 from ulam.integration.problem import Problem
@@ -23,7 +27,7 @@ from ulam.results.cell import Cell
 from ulam.results.estimate import Estimate
 from ulam.results.named import estimate_from_dict
 from ulam.results.study import Study
-from ulam.studies.grid import Case, cases_of, labelled, listed, seed_for
+from ulam.studies.grid import Case, cases_of, labelled, lent_seed, listed, seed_for
 from ulam.targets import as_target
 
 # A cell that is over this soon runs again if its time went partly into imports.
@@ -79,7 +83,7 @@ def compare(
         replicates=replicates,
         vectorized=vectorized,
         log=log,
-        seed=seed,
+        seed=lent_seed(rngs) if seed is None else seed,
         n_jobs=n_jobs,
         progress=progress,
         checkpoint=checkpoint,
@@ -97,7 +101,14 @@ def compare(
             "problem": [_fingerprint(case, bounds, options) for case in cases],
         }
 
-    with Run(options, identity) as run:
+    subject = (
+        [(case.f, case.args) for case in cases],
+        bounds,
+        methods,
+        generators,
+        options.user_code,
+    )
+    with Run(options, identity, subject) as run:
         for case in cases:
             _check_shape_of_exact(case, bounds, options)
         root = run.streams.seed
@@ -120,7 +131,16 @@ def compare(
         work = _CellRunner(
             jobs, methods, generators, bounds, replace(options, progress=None), inner_checkpoints
         )
-        records: list[dict[str, Any]] = run.reduce(work, len(jobs), [], _append, so_far=work.latest)
+        records: list[dict[str, Any]] = run.reduce(
+            work,
+            len(jobs),
+            [],
+            _append,
+            so_far=work.latest,
+            probe=work.probe,
+            recheck=work.recheck,
+            same=_same_results,
+        )
         if all("failure" in record for record in records):
             work.estimate(len(jobs) - 1)  # Raises the error itself, with its traceback.
     if inner_checkpoints is not None:
@@ -177,9 +197,36 @@ class _CellRunner:
         )
         return evaluate(case.f, self.bounds, options)
 
+    def probe(self) -> list[Any]:
+        """A very short plain run of each case."""
+        cases = {id(case): case for case, _ in self.jobs}.values()
+        n = max(probe_size(sum(cell.n for _, cell in self.jobs) // len(cases), 1), 2)
+        plain = replace(
+            self.options, sampler="uniform", n=n, replicates=1, seed=0, n_jobs=1, checkpoint=None
+        )
+
+        def value(case: Case) -> Any:
+            return evaluate(case.f, self.bounds, replace(plain, args=case.args)).value
+
+        return [outcome_of(partial(value, case)) for case in cases]
+
+    def recheck(self, records: list[dict[str, Any]], merged: int) -> tuple[Any, Any]:
+        """For a checkpoint: its smallest cell that has a result, and that cell afresh."""
+        index = max((i for i in range(merged) if "result" in records[i]), default=0)
+        return _numbers(records[index]), _numbers(replace(self, inner_checkpoints=None)(index))
+
     def latest(self, records: list[dict[str, Any]]) -> str:
         cell = _completed(self.jobs[len(records) - 1][1], records[-1])
         return f"{'failed' if cell.result is None else cell.result._headline()} by {cell}"
+
+
+def _numbers(record: dict[str, Any]) -> Any:
+    """What a cell gives in every run, which leaves out its time."""
+    return [record["result"][name] for name in ("value", "n")] if "result" in record else None
+
+
+def _same_results(first: list[dict[str, Any]], second: list[dict[str, Any]]) -> bool:
+    return agree([*map(_numbers, first)], [*map(_numbers, second)])
 
 
 def _append(records: list[dict[str, Any]], index: int, record: Any) -> list[dict[str, Any]]:

@@ -2,7 +2,7 @@
 
 import hashlib
 import inspect
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
@@ -14,7 +14,9 @@ from ulam import registry
 from ulam._util.component import describe
 from ulam._util.errors import UlamTypeError, UlamValueError
 from ulam.core.integrand import Integrand
+from ulam.random.seeding import Seed
 from ulam.registry import specs
+from ulam.registry.streams import resolve_streams
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,15 @@ def labelled(kind: str, given: Any) -> dict[str, Any]:
             label = f"{base} #{number}"
         objects[label] = made
     return objects
+
+
+def lent_seed(rngs: Any) -> Seed:
+    """The seed that the first NumPy generator among `rngs` supplies, as it does in `integrate`."""
+    choices = rngs.values() if isinstance(rngs, Mapping) else rngs
+    for spec in choices if isinstance(choices, Collection) else [choices]:
+        if isinstance(spec, np.random.Generator | np.random.BitGenerator):
+            return resolve_streams(spec, None).seed
+    return None
 
 
 def cases_of(f: Any, own_target: bool, params: Any, args: Any, exact: Any) -> list[Case]:

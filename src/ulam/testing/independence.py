@@ -16,7 +16,7 @@ def dependence(terms: Floats) -> str | None:
         squares = (deviations**2).sum()
         if squares < 1e-18 * row.size:
             continue
-        # Under independence both figures have a variance that is the same for any distribution.
+        # Under independence both statistics have a variance that is the same for any distribution.
         ratio = (deviations.sum(axis=1) ** 2).sum() / squares
         if abs(np.cbrt(ratio) - 1) > _SIGMAS * np.sqrt(2 / (9 * replicates)):
             return f"replicates vary {ratio:.2g} times as much as such points would"

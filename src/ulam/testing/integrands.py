@@ -17,7 +17,7 @@ _SLACK = 1e-6
 
 class IntegrandSubject(Subject):
     kind = "integrand"
-    checks = ("values", "vectorized", "exact", "reproducible", "picklable", "unchanged")
+    checks = ("values", "vectorized", "exact", "reproducible", "picklable", "workers", "unchanged")
 
     def output(self, item: Any) -> Floats:
         return BatchFunction(item, scalar=self._target.scalar)(self._points)

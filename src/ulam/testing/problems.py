@@ -19,6 +19,8 @@ from ulam.integration.integrate import evaluate
 from ulam.results.estimate import Estimate
 from ulam.targets import Density
 
+_DIM = 10
+
 
 @dataclass(frozen=True)
 class KnownProblem:
@@ -110,6 +112,7 @@ def standard_problems() -> list[KnownProblem]:
             Density(lambda x: -2 * (x[0] - 1) ** 2 - 2 * (x[1] - x[0] / 2) ** 2, dim=2),
             [*cos_and_sin * math.exp(-1 / 8), math.cos(1 / 2) * math.exp(-5 / 32)],
         ),
+        KnownProblem("a box in 10 dimensions", _pairs, [(0, 1)] * _DIM, np.zeros(_DIM) + 1 / 4),
         KnownProblem(
             "a discrete distribution",
             lambda k: [k / 10, 0.8**k],
@@ -117,6 +120,11 @@ def standard_problems() -> list[KnownProblem]:
             [0.3, 0.94**10],
         ),
     ]
+
+
+def _pairs(x: Floats) -> Floats:
+    """Each coordinate times the mean of the others, which shows any two that move together."""
+    return np.asarray(x * (x.sum(axis=0) - x) / (_DIM - 1))
 
 
 def _cos_and_sin(x: Floats) -> list[Floats]:

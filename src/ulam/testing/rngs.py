@@ -24,6 +24,7 @@ class RNGSubject(Subject):
         "bit_generator",
         "numpy_generator",
         "picklable",
+        "workers",
         "unchanged",
     )
 
@@ -43,7 +44,7 @@ class RNGSubject(Subject):
         u = np.sort(self._numbers[: self.item.period and min(self.item.period, _LONG)])
         gaps = u - (np.arange(len(u)) + 0.5) / len(u)
         worst = int(np.abs(gaps).argmax())
-        # Kolmogorov's distance, with room for the correlation in a poor but honest generator.
+        # Kolmogorov's distance, with room for the correlation in a poor but conforming generator.
         if abs(gaps[worst]) > 3.2 / np.sqrt(len(u)) + 2.0**-self._bits:
             raise Failed(f"{(worst + 1) / len(u):.2%} of its numbers are at most {u[worst]:.4f}")
         return "they are spread evenly; ulam.audit tests how random they are"

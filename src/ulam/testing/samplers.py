@@ -1,9 +1,9 @@
-"""The checks of a sampler. Nearly all go through the engine, as a user's run would."""
+"""The checks of a sampler. Nearly all go through a run, as a user's call would."""
 
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -37,12 +37,12 @@ from ulam.testing.subject import (
 
 LONG, SHORT = 1 << 18, 1 << 13
 _AWKWARD_BUDGETS = ((6007, None), (20_011, 3))
-# With these a result owns that the sampler's settings do not suit the problem.
-_EXCUSES = frozenset({"support", "heavy_tail", "low_ess", "no_hits"})
+# These warnings say that the sampler's settings do not suit the problem.
+_UNSUITED = frozenset({"support", "heavy_tail", "low_ess", "no_hits"})
 
 
 @dataclass
-class Trial:
+class Case:
     """A problem that the sampler serves, and the result of a long run on it."""
 
     problem: KnownProblem
@@ -74,21 +74,22 @@ class SamplerSubject(Subject):
         "reproducible",
         "stream_only",
         "picklable",
+        "workers",
         "unchanged",
     )
 
     def __init__(self, spec: Any, *, seed: int = 0, problems: Sequence[Any] | None = None) -> None:
         super().__init__(spec, seed=seed)
         self._given = None if problems is None else read_problems(problems)
-        self.trials: list[Trial] = []
+        self.cases: list[Case] = []
 
     def output(self, item: Any, **options: Any) -> Any:
-        problems = [trial.problem for trial in self._few]
+        problems = [case.problem for case in self._few]
         runs = (problem.run(item, SHORT, self.seed(1), **options) for problem in problems)
         return np.concatenate([np.ravel([run.value, run.stderr]) for run in runs])
 
     def shapes_and_budget(self) -> str:
-        """Run every problem, which the engine does only for well-formed batches."""
+        """Run every problem, which succeeds only with well-formed batches."""
         refusals = {}
         for index, problem in enumerate(self._given or standard_problems()):
             try:
@@ -102,30 +103,30 @@ class SamplerSubject(Subject):
                     ) from error
                 refusals[problem.name] = str(error)
                 continue
-            if self._given is None and (excuse := _excuse(result)):
-                refusals[problem.name] = excuse
+            if self._given is None and (reason := _unsuited(result)):
+                refusals[problem.name] = reason
             else:
-                self.trials.append(Trial(problem, result))
-                self._inspect_points(self.trials[-1])
-        if not self.trials:
+                self.cases.append(Case(problem, result))
+                self._inspect_points(self.cases[-1])
+        if not self.cases:
             raise Failed(
                 "it serves none of the standard problems; name some that it does, as "
                 f"problems=[(f, target, exact)]. The first said: {next(iter(refusals.values()))}"
             )
-        served = ", ".join(trial.problem.name for trial in self.trials)
+        served = ", ".join(case.problem.name for case in self.cases)
         return f"serves {served}" + (f"; declines {', '.join(refusals)}" if refusals else "")
 
     def awkward_budgets(self) -> str:
         tried = []
-        for trial, (n, replicates) in itertools.product(self._few, _AWKWARD_BUDGETS):
+        for case, (n, replicates) in itertools.product(self._few, _AWKWARD_BUDGETS):
             try:
-                used = trial.problem.run(self.item, n, self.seed(2), replicates=replicates).n
+                used = case.problem.run(self.item, n, self.seed(2), replicates=replicates).n
             except PluginError as error:
-                raise Failed(f"with n={n} on {trial.problem.name}: {error}") from error
+                raise Failed(f"with n={n} on {case.problem.name}: {error}") from error
             except UlamError:
                 continue  # It may ask for more points, so long as it says so.
             if not n // 4 <= used <= n:
-                raise Failed(f"it used {used} evaluations of n={n} on {trial.problem.name}")
+                raise Failed(f"it used {used} evaluations of n={n} on {case.problem.name}")
             tried.append(n)
         if not tried:
             raise Skipped("it refuses small budgets")
@@ -133,8 +134,8 @@ class SamplerSubject(Subject):
 
     def unbiased(self) -> str:
         finest = np.inf
-        for index, trial in enumerate(self.trials):
-            problem, result = trial.problem, trial.result
+        for index, case in enumerate(self.cases):
+            problem, result = case.problem, case.result
             # A suspicion must hold up in a longer run, which keeps false alarms very rare.
             if not problem.covered(result, 0.99).all():
                 result = problem.run(self.item, 4 * LONG, self.seed(3, index))
@@ -146,17 +147,17 @@ class SamplerSubject(Subject):
             raise Failed(
                 f"with n={LONG:,} its best error bar is {finest:.0%}, which hides any bias"
             )
-        return f"right on {len(self.trials)} known answers, to a relative error of {finest:.1g}"
+        return f"right on {len(self.cases)} known answers, to a relative error of {finest:.1g}"
 
     def coverage(self) -> str:
-        # Few runs can acquit, but only many convict. Chains pay for a warm-up in each.
-        first_runs = 8 if all(trial.has_chains for trial in self.trials) else 21
+        # A pass needs few runs, and a failure many. Chains pay for a warm-up in each.
+        first_runs = 8 if all(case.has_chains for case in self.cases) else 21
         for round_, (runs, least) in enumerate([(first_runs, 0.87), (70, 0.82)]):
             shares = []
-            for index, trial in zip(range(runs), itertools.cycle(self.trials)):
-                result = trial.problem.run(self.item, SHORT, self.seed(4, round_, index))
-                if not _excuse(result):
-                    shares.append(trial.problem.covered(result, 0.95).mean())
+            for index, case in zip(range(runs), itertools.cycle(self.cases)):
+                result = case.problem.run(self.item, SHORT, self.seed(4, round_, index))
+                if not _unsuited(result):
+                    shares.append(case.problem.covered(result, 0.95).mean())
             if len(shares) < runs // 2:
                 raise Skipped(f"most runs with n={SHORT} carry a warning about their error bar")
             share = np.mean(shares)
@@ -168,52 +169,52 @@ class SamplerSubject(Subject):
         )
 
     def independent(self) -> str:
-        claiming = [trial for trial in self.trials if trial.adapted.independent]
+        claiming = [case for case in self.cases if case.adapted.independent]
         if not claiming:
             raise Skipped("it does not claim that its points are independent")
         streams = resolve_streams("pcg64", self.seed(5))
-        for trial in claiming[:3]:
-            problem = Problem(trial.problem.f, trial.target, Options())
+        for case in claiming[:3]:
+            problem = Problem(case.problem.f, case.target, Options())
             terms = np.array(
                 [
-                    _terms(problem, trial.batches(trial.adapted, 64, streams.replicate(index)))
+                    _terms(problem, case.batches(case.adapted, 64, streams.replicate(index)))
                     for index in range(400)
                 ]
             )
-            fault = dependence(terms) or _warning(trial.result, {"replicates_disagree"})
+            fault = dependence(terms) or _warning(case.result, {"replicates_disagree"})
             if fault:
                 raise Failed(
-                    f"it claims independent points, but on {trial.problem.name} {fault}; set "
+                    f"it claims independent points, but on {case.problem.name} {fault}; set "
                     "independent = False"
                 )
         return "replicates spread as much as independent points predict"
 
     def extension(self) -> str:
-        trial = self.trials[0]
-        sampler, n = trial.adapted, 1024
-        more = sampler.extend(trial.target, n, n, self._stream())
+        case = self.cases[0]
+        sampler, n = case.adapted, 1024
+        more = sampler.extend(case.target, n, n, self._stream())
         if more is None:
             raise Skipped("it has no extend method")
-        later = _points(contract.checked(sampler, trial.target, n, more))
-        earlier = _points(trial.batches(sampler, n, self._stream()))
+        later = _points(contract.checked(sampler, case.target, n, more))
+        earlier = _points(case.batches(sampler, n, self._stream()))
         if np.isin(later[0], earlier[0]).mean() > 0.5 and len(np.unique(earlier[0])) > n // 2:
             raise Failed("extend repeats the points that draw gave; it must go on after `done`")
-        result = trial.problem.run(self.item, LONG, self.seed(6), rtol=1e-12)
-        if not trial.problem.covered(result, 1 - 1e-6).all():
-            raise Failed(f"a run to a tolerance gives {trial.problem.discrepancy(result)}")
+        result = case.problem.run(self.item, LONG, self.seed(6), rtol=1e-12)
+        if not case.problem.covered(result, 1 - 1e-6).all():
+            raise Failed(f"a run to a tolerance gives {case.problem.discrepancy(result)}")
         return "a run to a tolerance goes on with new points, and is right"
 
     def stream_only(self) -> str:
         with global_generators_forbidden():
-            first, other = (self.output(self.item, rng=_Salted(salt)) for salt in (0, 1))
+            first, other = (self.output(self.item, rng=_Keyed(key)) for key in (0, 1))
         if not self.row("reproducible").passed:
             raise Failed("the same numbers from the stream give different results")
         if same(first, other):
             raise Failed("other numbers from the stream give the same result; draw from the stream")
-        for trial in self._few:
-            stream, n = self._stream(_Salted(0)), 1024
-            if trial.adapted.independent and not trial.target.discrete:
-                _points(trial.batches(trial.adapted, n, stream))
+        for case in self._few:
+            stream, n = self._stream(_Keyed(0)), 1024
+            if case.adapted.independent and not case.target.discrete:
+                _points(case.batches(case.adapted, n, stream))
                 if stream.drawn < n // 4:
                     raise Failed(
                         f"it made {n} independent points from {stream.drawn} of the stream's "
@@ -223,55 +224,64 @@ class SamplerSubject(Subject):
 
     def picklable(self) -> str:
         finding = super().picklable()
-        for trial in self._few:
+        for case in self._few:
             # It is the adapted sampler that workers get.
-            pair = [self._replicate(trial, each) for each in (trial.adapted, cloned(trial.adapted))]
+            pair = [self._replicate(case, each) for each in (case.adapted, cloned(case.adapted))]
             firsts = (_points(itertools.islice(batches, 1)) for batches in pair)
             if self.row("reproducible").passed and not same(*firsts):
                 raise Failed("a pickled copy of what adapt returns gives other points")
         return finding
 
+    def workers(self) -> str:
+        self._require_repeatable()
+        for case in self.cases:
+            self._compare_with_workers(
+                partial(_first_points, case.adapted, case.target, case.result.n, self.seed(7)),
+                f" on {case.problem.name}",
+            )
+        return "worker processes give the same points"
+
     def unchanged(self) -> str:
         finding = super().unchanged()
-        for trial in self._few:
-            before = snapshot(trial.adapted)
-            _points(self._replicate(trial, trial.adapted))
-            require_unchanged(before, trial.adapted)
+        for case in self._few:
+            before = snapshot(case.adapted)
+            _points(self._replicate(case, case.adapted))
+            require_unchanged(before, case.adapted)
         return finding
 
     @property
-    def _few(self) -> list[Trial]:
-        """The trials for checks that need not see them all."""
-        return self.trials[: 1 if self.trials[0].has_chains else 3]
+    def _few(self) -> list[Case]:
+        """The cases for checks that need not see them all."""
+        return self.cases[: 1 if self.cases[0].has_chains else 3]
 
     def _stream(self, rng: Any = "pcg64") -> Stream:
         return resolve_streams(rng, self.seed(7)).replicate(0)
 
-    def _replicate(self, trial: Trial, sampler: Sampler) -> Iterator[Batch]:
+    def _replicate(self, case: Case, sampler: Sampler) -> Iterator[Batch]:
         """A replicate like those of the long run."""
-        size = contract.layout(sampler, trial.result.n, None)[0]
-        return trial.batches(sampler, size, self._stream())
+        size = contract.layout(sampler, case.result.n, None)[0]
+        return case.batches(sampler, size, self._stream())
 
-    def _inspect_points(self, trial: Trial) -> None:
-        for batch in itertools.islice(self._replicate(trial, trial.adapted), 1):
-            trial.has_chains = batch.chains is not None
+    def _inspect_points(self, case: Case) -> None:
+        for batch in itertools.islice(self._replicate(case, case.adapted), 1):
+            case.has_chains = batch.chains is not None
             x = batch.points[:, batch.log_magnitudes() > -np.inf]
-            outside = trial.target.logpdf(x) == -np.inf
+            outside = case.target.logpdf(x) == -np.inf
             if outside.any():
                 raise Failed(
-                    f"on {trial.problem.name} it gave {show_point(x[:, outside.argmax()])}, which "
+                    f"on {case.problem.name} it gave {show_point(x[:, outside.argmax()])}, which "
                     "is outside the target; such a point must have weight 0"
                 )
 
 
-class _Salted(RNG):
-    """Good numbers from a generator that is not NumPy's, and that differ with `salt` alone."""
+class _Keyed(RNG):
+    """Good numbers from a generator that is not NumPy's, and that differ with `key` alone."""
 
-    def __init__(self, salt: int) -> None:
-        self.salt = salt
+    def __init__(self, key: int) -> None:
+        self.key = key
 
     def blocks(self, seed: np.random.SeedSequence) -> Iterator[Floats]:
-        generator = np.random.default_rng([self.salt, *seed.generate_state(4).tolist()])
+        generator = np.random.default_rng([self.key, *seed.generate_state(4).tolist()])
         return map(generator.random, block_lengths())
 
 
@@ -279,8 +289,15 @@ def _warning(result: Estimate, codes: set[str] | frozenset[str]) -> str | None:
     return next((warning.message for warning in result.warnings if warning.code in codes), None)
 
 
-def _excuse(result: Estimate) -> str | None:
-    return _warning(result, _EXCUSES)
+def _unsuited(result: Estimate) -> str | None:
+    return _warning(result, _UNSUITED)
+
+
+def _first_points(sampler: Sampler, target: Target, n: int, seed: np.random.SeedSequence) -> Floats:
+    size = contract.layout(sampler, n, None)[0]
+    batches = sampler.draw(target, size, resolve_streams("pcg64", seed).replicate(0))
+    batch = next(contract.checked(sampler, target, size, batches))
+    return np.vstack([batch.points, batch.log_magnitudes()])
 
 
 def _points(batches: Iterator[Batch]) -> Floats:

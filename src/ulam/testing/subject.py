@@ -3,9 +3,9 @@
 import pickle
 import random
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,6 +13,8 @@ import numpy as np
 from ulam import registry
 from ulam._util.errors import UlamError
 from ulam._util.validation import whole_number
+from ulam.execution.options import Options
+from ulam.execution.run import Run
 from ulam.testing.report import Report, Row
 from ulam.testing.snapshots import changes, snapshot
 
@@ -78,6 +80,30 @@ class Subject(ABC):
         if self.row("reproducible").passed and not same(self.output(clone), self._first_output):
             raise Failed("a pickled copy behaves differently, so workers would change the result")
         return "a pickled copy behaves the same"
+
+    def workers(self) -> str:
+        self._require_repeatable()
+        self._compare_with_workers(partial(self.output, self.item))
+        return "worker processes give the same bits"
+
+    def _require_repeatable(self) -> None:
+        if not (self.row("reproducible").passed and self.row("picklable").passed):
+            raise Skipped("needs reproducible and picklable to pass")
+
+    def _compare_with_workers(self, call: Callable[[], Any], where: str = "") -> None:
+        with Run(Options(seed=0, n_jobs=2, progress=False)) as run:
+            here = call()
+            # An empty probe: a difference is to be reported, and not worked around.
+            theirs: list[Any] = run.reduce(
+                lambda _: call(), 2, [], lambda done, _, one: [*done, one], probe=tuple
+            )
+            if not run.used_processes:
+                raise Skipped("no worker process could be used")
+        if not all(same(here, each) for each in theirs):
+            raise Failed(
+                f"a worker process gives other numbers{where}; keep all settings in attributes, "
+                "and none in the state of a process"
+            )
 
     def unchanged(self) -> str:
         self.row("reproducible")  # It makes the runs.

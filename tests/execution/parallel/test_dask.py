@@ -2,6 +2,7 @@
 
 import json
 import os
+import threading
 import time
 
 import joblib
@@ -91,3 +92,10 @@ def test_a_worker_that_is_killed_midway_changes_no_bit(client, tmp_path):
         survived = ulam.replicate(simulate, 300, seed=1, args=(tmp_path / "killed",))
     assert (tmp_path / "killed").exists()
     assert survived.to_dict() == ulam.replicate(lambda rng: rng.normal(), 300, seed=1).to_dict()
+
+
+def test_closing_the_client_in_mid_run_is_explained(client):
+    own = type(client)(client.scheduler.address, set_as_default=False)
+    threading.Timer(0.5, own.close).start()
+    with own.as_current(), on(own), pytest.raises(ulam.UlamError, match="client was closed"):
+        ulam.replicate(lambda rng: (time.sleep(0.02), rng.uniform())[1], 2000)

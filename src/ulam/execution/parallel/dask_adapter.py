@@ -28,25 +28,28 @@ class DaskExecutor(Executor):
     def __init__(self, backend: Any, n_jobs: int) -> None:
         self._client, self._options = backend.client, backend.submit_kwargs
         self._futures: set[Any] = set()
-        with _reaching_workers():
+        with self._reaching_workers():
             self._resize(int(backend.effective_n_jobs(n_jobs)))
 
     def check_workers(self) -> None:
+        self._require_client()
         if time.monotonic() > self._counted + 1:
-            with _reaching_workers():
+            with self._reaching_workers():
                 self._resize(max(sum(self._client.nthreads().values()), 1))
 
     def submit(self, payload: Payload, start: int, stop: int, attach: bool, done: Done) -> None:
+        self._require_client()
         client = self._client
         if payload.scattered is None or payload.scattered.status != "finished":
-            with _reaching_workers():
+            with self._reaching_workers():
                 payload.scattered = client.scatter(payload.packed, hash=False, timeout=_TIMEOUT)
-        future = client.submit(
-            run_pickled,
-            *(payload.token, payload.scattered, start, stop, 0),
-            key=f"ulam-{uuid.uuid4().hex}",
-            **self._options,
-        )
+        with self._reaching_workers():
+            future = client.submit(
+                run_pickled,
+                *(payload.token, payload.scattered, start, stop, 0),
+                key=f"ulam-{uuid.uuid4().hex}",
+                **self._options,
+            )
         self._futures.add(future)
         future.add_done_callback(lambda _: done(partial(self._result, future)))
 
@@ -68,16 +71,28 @@ class DaskExecutor(Executor):
             result = future.result()
         except (KilledWorker, CancelledError) as error:
             raise WorkerLost(str(error)) from error
+        except Exception:
+            self._require_client()
+            raise
         assert isinstance(result, TaskResult)
         return result
 
+    def _require_client(self) -> None:
+        if self._client.status in ("closing", "closed"):
+            raise WorkerError(
+                "the Dask client was closed before the run ended. Keep it open until the call "
+                "returns; with checkpoint=, a new client can go on from where it stopped"
+            )
 
-@contextlib.contextmanager
-def _reaching_workers() -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise WorkerError(
-            f"no Dask worker can be reached ({error}). Check that the scheduler is running "
-            "and that workers are connected to it"
-        ) from error
+    @contextlib.contextmanager
+    def _reaching_workers(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            self._require_client()
+            if not isinstance(error, OSError):
+                raise
+            raise WorkerError(
+                f"no Dask worker can be reached ({error}). Check that the scheduler is running "
+                "and that workers are connected to it"
+            ) from error

@@ -6,10 +6,13 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from ulam._util.errors import UlamError
+from ulam._util.reachable import Address
 from ulam.execution.parallel.tasks import TaskResult
 
 # Called from any thread when a task ends, with the function that gets its result.
 Done: TypeAlias = Callable[[Callable[[], TaskResult]], None]
+# A pickle of fewer bytes costs less to send again than to ask for.
+_ALWAYS_ATTACHED = 1 << 16
 
 
 class WorkerError(UlamError, RuntimeError):
@@ -20,12 +23,28 @@ class WorkerLost(Exception):
     """A task's worker died."""
 
 
+class WorkersDiffer(Exception):
+    """A worker does not compute what the caller computes.
+
+    Attributes:
+        addresses: where its modules differ; empty if only the function's values show it.
+    """
+
+    def __init__(self, addresses: list[Address]) -> None:
+        self.addresses = addresses
+
+
 class Payload:
     """One stage's work, and its pickle if it has to go to other processes."""
 
     def __init__(self, work: Callable[[int], Any], packed: bytes | None) -> None:
         self.work, self.packed, self.token = work, packed, uuid.uuid4().hex
         self.scattered: Any = None
+
+    def task(self, start: int, stop: int, attach: bool) -> tuple[str, bytes | None, int, int]:
+        """The first arguments of `run_pickled`."""
+        is_small = len(self.packed or b"") < _ALWAYS_ATTACHED
+        return self.token, self.packed if attach or is_small else None, start, stop
 
 
 class Executor(ABC):
@@ -35,11 +54,12 @@ class Executor(ABC):
         size: how many tasks run at once.
         slots: how many tasks to keep sent out.
         shares_memory: the workers are threads of this process.
+        is_local: they are processes that Ulam starts, and may start anew.
     """
 
     size: int
     slots: int
-    shares_memory = False
+    shares_memory = is_local = False
 
     @abstractmethod
     def submit(self, payload: Payload, start: int, stop: int, attach: bool, done: Done) -> None:

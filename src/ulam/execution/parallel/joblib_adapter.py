@@ -1,4 +1,4 @@
-"""Workers from joblib's backends. Every use of joblib's internals is here.
+"""Workers from joblib's backends. Every use of joblib's internals is here or in `loky_adapter`.
 
 `joblib.Parallel` sends out tasks however many results wait to be merged, and it waits for ever
 when `multiprocessing` or Dask loses one. So tasks go to the backend's own interface.
@@ -19,12 +19,16 @@ from ulam.execution.parallel.executor import Done, Executor, Payload, WorkerLost
 from ulam.execution.parallel.tasks import TaskResult, run_here, run_pickled
 
 try:
-    from joblib.parallel import BatchedCalls, MultiprocessingBackend, get_active_backend
+    from joblib.parallel import (
+        BatchedCalls,
+        LokyBackend,
+        MultiprocessingBackend,
+        get_active_backend,
+    )
+
+    from ulam.execution.parallel.loky_adapter import LokyExecutor
 except ImportError as error:
     raise DependencyError.of("joblib", error, "use n_jobs=1") from error
-
-# A pickle of fewer bytes costs less to send again than to ask for.
-_ALWAYS_ATTACHED = 1 << 16
 
 
 def active_backend() -> tuple[Any, int | None, bool]:
@@ -40,6 +44,8 @@ def executor_for(backend: Any, n_jobs: int) -> Executor:
     backend = backend or active_backend()[0]
     is_dask = any(kind.__name__ == "DaskDistributedBackend" for kind in type(backend).__mro__)
     try:
+        if type(backend) is LokyBackend:
+            return LokyExecutor(backend, n_jobs)
         return DaskExecutor(backend, n_jobs) if is_dask else JoblibExecutor(backend, n_jobs)
     except AttributeError as error:
         raise DependencyError.of("joblib", error, "use n_jobs=1") from error
@@ -50,6 +56,7 @@ class JoblibExecutor(Executor):
         self._backend, self._n_jobs = backend, n_jobs
         self.size = self.slots = int(backend.effective_n_jobs(n_jobs))
         self.shares_memory = bool(getattr(backend, "uses_threads", False))
+        self.is_local = isinstance(backend, MultiprocessingBackend)
         # joblib 1.5 renamed the method.
         self._submit = getattr(backend, "submit", None) or backend.apply_async
         self._parallel: Any = None
@@ -61,8 +68,9 @@ class JoblibExecutor(Executor):
         if payload.packed is None:
             call: Any = (run_here, (payload.work, start, stop), {})
         else:
-            packed = payload.packed if attach or len(payload.packed) < _ALWAYS_ATTACHED else None
-            call = (run_pickled, (payload.token, packed, start, stop, os.getpid()), {})
+            # Any other backend's workers may serve the user's own tasks later.
+            parent = os.getpid() if self.is_local else 0
+            call = (run_pickled, (*payload.task(start, stop, attach), parent), {})
         batch = BatchedCalls([call], self._backend.get_nested_backend())
         job: list[Any] = []
         try:
@@ -100,7 +108,7 @@ class JoblibExecutor(Executor):
     def _start(self) -> None:
         before = set(multiprocessing.active_children())
         parallel = joblib.Parallel(self._n_jobs, backend=self._backend).__enter__()
-        if isinstance(self._backend, MultiprocessingBackend):
+        if self.is_local:
             self._children = set(multiprocessing.active_children()) - before
         self._parallel = parallel
 

@@ -1,21 +1,28 @@
 """Pickling functions, results and exceptions for other processes."""
 
 import contextlib
+import importlib
+import io
 import os
 import pickle
-import site
+import random
 import sys
-import sysconfig
 import threading
 import traceback
-from dataclasses import dataclass
-from functools import cache
-from types import ModuleType
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import lru_cache
+from types import FunctionType, ModuleType
 from typing import Any
 
+import numpy as np
+
 from ulam._util.errors import UlamError, UlamTypeError
+from ulam._util.reachable import Address, file_of, is_installed, wrapped_attribute
+from ulam.execution.parallel.module_state import checksums_behind
 
 _registry_lock = threading.Lock()
+_CACHED: Any = type(lru_cache(abs))
 
 
 class PicklingError(UlamTypeError):
@@ -34,41 +41,116 @@ class WorkerTraceback(Exception):
     """The traceback that an exception had in its worker, shown as its cause."""
 
 
-def pack(work: Any) -> bytes:
-    """`work` as bytes, with the code of the user's own files inside.
+@dataclass
+class Job:
+    """What a worker gets.
+
+    Attributes:
+        probe: a small piece of the work, whose outcome must be the caller's.
+        copies: the caller's values for addresses at which workers had others.
+        checksums: of all that the work finds in importable modules.
+    """
+
+    work: Callable[[int], Any]
+    probe: Callable[[], Any] | None
+    copies: dict[Address, Any]
+    checksums: dict[Address, str] = field(default_factory=dict)
+
+
+def pack(job: Job, *, is_local: bool) -> bytes:
+    """The job as bytes, with the code of the user's own files inside.
 
     A worker may be unable to import such a file, or may hold it as it was before an edit.
     """
     import cloudpickle
 
-    here, (loose, folders) = os.getcwd(), _own_code()
+    loose, folders = _own_code()
+    pickled = None
     with _registry_lock:
         loose = [m for m in loose if m.__name__ not in cloudpickle.list_registry_pickle_by_value()]
-        try:
+        # A file's globals may refuse to be pickled where its name does not.
+        with contextlib.suppress(Exception), contextlib.ExitStack() as stack:
             for module in loose:
                 cloudpickle.register_pickle_by_value(module)
-            return pickle.dumps((here, folders, cloudpickle.dumps(work)))
-        except Exception:  # A file's globals may refuse to be pickled where its name does not.
-            pass
-        finally:
-            for module in loose:
-                cloudpickle.unregister_pickle_by_value(module)
+                stack.callback(cloudpickle.unregister_pickle_by_value, module)
+            pickled = _dumps(job)
+        try:
+            pickled = pickled or _dumps(job)
+        except Exception as error:
+            raise PicklingError.of("the function cannot be sent to workers", error) from error
+    # The environment may hold secrets, so it never leaves this machine.
+    environment = dict(os.environ) if is_local else {}
+    return pickle.dumps((working_folder(), environment, folders, *pickled))
+
+
+def working_folder() -> str | None:
+    """`None` if it has been deleted."""
     try:
-        return pickle.dumps((here, folders, cloudpickle.dumps(work)))
-    except Exception as error:
-        raise PicklingError.of("the function cannot be sent to workers", error) from error
+        return os.getcwd()
+    except OSError:
+        return None
 
 
-def unpack(packed: bytes, *, is_local: bool) -> Any:
-    """The work. A local worker, which may date from an earlier run, joins the sender's folder."""
-    here, folders, pickled = pickle.loads(packed)
+def _global_generator(module: Any) -> Any:
+    return getattr(module.uniform, "__self__", module)
+
+
+def _cached(function: Any, parameters: dict[str, Any]) -> Any:
+    return lru_cache(**parameters)(function)
+
+
+def _dumps(job: Job) -> tuple[bytes, dict[Address, str]]:
+    import cloudpickle
+
+    by_name, by_value = [], []
+    shared = {id(_global_generator(module)): module for module in (np.random, random)}
+    whole_modules = {"__main__", *cloudpickle.list_registry_pickle_by_value()}
+
+    class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+        def reducer_override(self, value: Any) -> Any:
+            if id(value) in shared:
+                # A copy would repeat in every worker, and would not hear of a call of `seed`.
+                return _global_generator, (shared[id(value)],)
+            if isinstance(value, _CACHED) and self._goes_as_code(value.__wrapped__):
+                return _cached, (value.__wrapped__, value.cache_parameters())
+            reduced = super().reducer_override(value)
+            if reduced is not NotImplemented:
+                if isinstance(value, FunctionType):
+                    by_value.append(value)
+            elif isinstance(value, ModuleType):
+                if value.__name__ not in whole_modules:
+                    by_name.append(value)
+            elif isinstance(value, FunctionType | type) or wrapped_attribute(value):
+                by_name.append(value)
+            return reduced
+
+        def _goes_as_code(self, function: Any) -> bool:
+            name = getattr(function, "__qualname__", "")
+            return "<" in name or getattr(function, "__module__", None) in whole_modules
+
+    file = io.BytesIO()
+    Pickler(file).dump(job)
+    return file.getvalue(), checksums_behind(by_name, by_value)
+
+
+def unpack(packed: bytes, *, is_local: bool) -> Job:
+    """A local worker, which may date from an earlier run, takes the sender's surroundings."""
+    here, environment, folders, pickled, checksums = pickle.loads(packed)
     if is_local:
-        os.chdir(here)
+        if here is not None:
+            os.chdir(here)
+        for name in os.environ.keys() - environment.keys():
+            if not name.endswith("_THREADS"):  # joblib sets these for its workers.
+                del os.environ[name]
+        os.environ.update({k: v for k, v in environment.items() if not k.endswith("_THREADS")})
     sys.path.extend(folder for folder in folders if folder not in sys.path)
+    importlib.invalidate_caches()
     try:
-        return pickle.loads(pickled)
+        job: Job = pickle.loads(pickled)
     except Exception as error:
         raise PicklingError.of("a worker cannot load the function", error) from error
+    job.checksums = checksums
+    return job
 
 
 def pack_results(results: list[Any]) -> bytes:
@@ -126,29 +208,17 @@ def _unpickled(data: bytes | None, otherwise: Any = None) -> Any:
 
 def _own_code() -> tuple[list[ModuleType], list[str]]:
     """The user's modules outside any package, and the folders from which packages import."""
-    loose, folders = [], [os.path.abspath(entry) for entry in sys.path if isinstance(entry, str)]
+    here = working_folder() or os.sep
+    entries = [entry for entry in sys.path if isinstance(entry, str)]
+    loose, folders = [], [os.path.normpath(os.path.join(here, entry)) for entry in entries]
     modules = sys.modules.copy()
     for name, module in modules.items():
-        file = _file_of(module)
-        if not file.endswith(".py") or file.startswith(_installed_folders()):
+        file = file_of(module)
+        if not file.endswith(".py") or is_installed(module):
             continue
-        top = _file_of(modules.get(name.partition(".")[0]))
+        top = file_of(modules.get(name.partition(".")[0]))
         if os.path.basename(top) == "__init__.py":
             folders.append(os.path.dirname(os.path.dirname(top)))
         elif name == module.__name__ and name != "__main__":
             loose.append(module)
     return loose, list(dict.fromkeys(folders))
-
-
-def _file_of(module: object) -> str:
-    if not issubclass(type(module), ModuleType):
-        return ""
-    # Not getattr, which would wake lazy modules.
-    return str(object.__getattribute__(module, "__dict__").get("__file__") or "")
-
-
-@cache
-def _installed_folders() -> tuple[str, ...]:
-    folders = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")]
-    folders += [*site.getsitepackages(), site.getusersitepackages()]
-    return tuple(os.path.join(folder, "") for folder in folders)

@@ -7,16 +7,19 @@ from numbers import Integral
 from typing import Any
 
 from ulam._util.blas import one_blas_thread
-from ulam._util.errors import UlamTypeError, UlamValueError
+from ulam._util.errors import ResultWarning, UlamTypeError, UlamValueError
+from ulam._util.reachable import Address, look_up
 from ulam.execution.nesting import this_thread
 from ulam.execution.parallel.dask_adapter import is_dask_worker
-from ulam.execution.parallel.executor import Executor
+from ulam.execution.parallel.executor import Executor, WorkersDiffer
 from ulam.execution.parallel.index_queue import IndexQueue
-from ulam.execution.parallel.pickling import PicklingError
+from ulam.execution.parallel.module_state import name_of
+from ulam.execution.parallel.pickling import Job, PicklingError, working_folder
 from ulam.execution.parallel.scheduler import Scheduler
 from ulam.execution.parallel.tasks import name_replicate
 
 Work = Callable[[int], Any]
+OTHER_VALUES = "the function gives other values on workers than here"
 # The seconds that workers must save: when they have to start, and when loky still keeps them.
 _COLD_START, _WARM_START = 0.6, 0.1
 # Measured: the cost of pickling a result and sending it through a pipe.
@@ -50,6 +53,10 @@ class Pool:
         self._backend: Any = None
         self._executor: Executor | None = None
         self._scheduler: Scheduler | None = None
+        self._probe: Callable[[], Any] | None = None
+        self._copied: dict[Address, None] = {}
+        self._restarted = self.used_processes = False
+        self.warnings: list[ResultWarning] = []
         configured, is_nested = None, False
         # Nothing can be configured unless joblib is imported. The setting is this thread's.
         if wish != 1 and "joblib" in sys.modules:
@@ -69,26 +76,89 @@ class Pool:
         return self._n_jobs != 1
 
     def results(
-        self, work: Work, queue: IndexQueue, *, alone: bool
+        self, work: Work, probe: Callable[[], Any] | None, queue: IndexQueue, *, alone: bool
     ) -> Generator[tuple[int, Any], None, None]:
         """Each index of the queue with its result, in any order; computed here if `alone`."""
-        spread = self.may_spread and not alone and queue.left > 0
+        self._probe = probe
         try:
-            if spread and self._is_automatic:
-                yield from self._while_alone_is_best(work, queue)
-            elif spread:
-                self._scheduler = self._scheduler_for(work, queue)
-            if self._scheduler is not None and (queue.left or self._scheduler.busy):
-                yield from self._scheduler.results()
-                Pool.last_used = time.monotonic()
+            if self.may_spread and not alone and queue.left > 0:
+                yield from self._from_workers(work, queue)
         except PicklingError:
             if not self._is_automatic:
                 raise
-            self._stay_alone()
+            self.stay_alone()
         self._scheduler = None
         while (indices := queue.take(queue.left)) is not None:
             for index in range(indices.start, indices.stop):
                 yield index, _compute(work, index)
+
+    def stay_alone(self, difference: str | None = None) -> None:
+        """Give up on workers, because of this `difference` in them if there is one."""
+        if difference is not None and not self._is_automatic:
+            message = (
+                f"{difference}, so the run stayed in this process, and its result is right. To use "
+                "workers, pass what changes at run time in args, and restart Python after editing "
+                "a package"
+            )
+            self.warnings.append(ResultWarning("workers_differ", message))
+        self._recall(kill=False)
+        self._n_jobs = 1
+
+    def _from_workers(self, work: Work, queue: IndexQueue) -> Iterator[tuple[int, Any]]:
+        if self._is_automatic:
+            yield from self._while_alone_is_best(work, queue)
+        else:
+            self._scheduler = self._scheduler_for(work, queue)
+        while self._scheduler is not None and (queue.left or self._scheduler.busy):
+            try:
+                for index, result in self._scheduler.results():
+                    self.used_processes |= not self._scheduler.executor.shares_memory
+                    yield index, result
+                Pool.last_used = time.monotonic()
+            except WorkersDiffer as difference:
+                self._mend(difference.addresses, work, queue)
+            except PicklingError:
+                # A worker that holds an earlier version of a package may lack a new name in it.
+                if not self._restart():
+                    raise
+                self._scheduler = self._scheduler_for(work, queue)
+
+    def _mend(self, addresses: list[Address], work: Work, queue: IndexQueue) -> None:
+        """Send workers the caller's values; failing that, start new ones; failing that, none."""
+        assert self._scheduler is not None and self._scheduler.verifier is not None
+        if not addresses and not self._scheduler.verifier.is_repeatable():
+            return self.stay_alone()  # The result will say that the function is random.
+        if set(addresses) - self._copied.keys():
+            self._copied |= dict.fromkeys(addresses)
+            self._recall(kill=False)
+        elif not self._restart():
+            names = ", ".join(list(dict.fromkeys(map(name_of, addresses)))[:3])
+            return self.stay_alone(f"workers have another {names}" if names else OTHER_VALUES)
+        try:
+            self._scheduler = self._scheduler_for(work, queue)
+        except PicklingError:
+            if not addresses:
+                raise
+            self.stay_alone(f"workers have another {name_of(addresses[0])}, and cannot get a copy")
+        return None
+
+    def _restart(self) -> bool:
+        if self._restarted or self._executor is None or not self._executor.is_local:
+            return False
+        self._restarted = True
+        self._copied = {}
+        self._recall(kill=True)
+        return True
+
+    def _recall(self, *, kill: bool) -> None:
+        """Take back the replicates that are out."""
+        if self._scheduler is not None:
+            self._scheduler.take_back()
+        if kill and self._executor is not None:
+            self._executor.close(kill=True)
+        else:
+            self.close(interrupted=False)
+        self._scheduler = None
 
     def close(self, *, interrupted: bool) -> None:
         if self._scheduler is not None and not interrupted:
@@ -121,6 +191,9 @@ class Pool:
         return seconds_each * queue.left / 2 > (_WARM_START if warm else _COLD_START)
 
     def _scheduler_for(self, work: Work, queue: IndexQueue) -> Scheduler | None:
+        if working_folder() is None:  # Python cannot start a process from there.
+            self.stay_alone("the working folder has been deleted")
+            return None
         # A small run does without joblib, which is slow to import.
         from ulam.execution.parallel.joblib_adapter import executor_for
 
@@ -129,13 +202,8 @@ class Pool:
         if self._executor.slots < 2:
             self._n_jobs = 1
             return None
-        return Scheduler(self._executor, work, queue)
-
-    def _stay_alone(self) -> None:
-        if self._scheduler is not None:
-            self._scheduler.take_back()
-        self.close(interrupted=False)
-        self._n_jobs = 1
+        copies = {address: look_up(address) for address in self._copied}
+        return Scheduler(self._executor, Job(work, self._probe, copies), queue)
 
 
 class _Stopwatch:

@@ -8,8 +8,9 @@ from typing import Any
 
 from ulam.execution.parallel.executor import Executor, Payload, WorkerError, WorkerLost
 from ulam.execution.parallel.index_queue import IndexQueue, IndexRange
-from ulam.execution.parallel.pickling import PackedError, PicklingError, pack
+from ulam.execution.parallel.pickling import Job, PackedError, PicklingError, pack
 from ulam.execution.parallel.tasks import TaskResult
+from ulam.execution.parallel.verification import Verifier
 
 # Long enough to repay sending a task, and short enough for progress and checkpoints to keep up.
 TASK_SECONDS = 0.15
@@ -27,9 +28,12 @@ class _Task:
 class Scheduler:
     """The tasks of one stage. How replicates are grouped into tasks never shows in the results."""
 
-    def __init__(self, executor: Executor, work: Callable[[int], Any], queue: IndexQueue) -> None:
+    def __init__(self, executor: Executor, job: Job, queue: IndexQueue) -> None:
         self.executor, self._queue = executor, queue
-        self._payload = Payload(work, None if executor.shares_memory else pack(work))
+        packed = None if executor.shares_memory else pack(job, is_local=executor.is_local)
+        self._payload, self._job = Payload(job.work, packed), job
+        self.verifier: Verifier | None = None
+        self._held: list[tuple[int, list[Any]]] = []
         self._out: set[_Task] = set()
         self._ended: SimpleQueue[tuple[_Task, Callable[[], TaskResult]]] = SimpleQueue()
         self._waiting: list[tuple[int, int]] = []
@@ -64,11 +68,18 @@ class Scheduler:
 
         Of several errors the one with the lowest index is raised, as it is without workers.
         """
+        first = self._queue.first()
+        if first is not None and not self.executor.shares_memory:
+            self.verifier = Verifier(self._job, first.start)
         self._fill()
+        if self.verifier is not None:
+            self.verifier.expected()  # Computed here while the workers start on theirs.
         while self._awaits_any():
-            start, results = self._receive()
+            self._held.append(self._receive())
             self._fill()
-            yield from enumerate(results, start)
+            while self._held and (self.verifier is None or self.verifier.index is None):
+                start, results = self._held.pop(0)
+                yield from enumerate(results, start)
         if self._failure is not None:
             raise self._failure[1]
 
@@ -84,6 +95,9 @@ class Scheduler:
         """Return to the queue every replicate whose result was not handed on."""
         for task in self._out:
             self._queue.put(task.indices)
+        for start, results in self._held:
+            self._queue.put(IndexRange(start, start + len(results)))
+        self._held = []
 
     def _awaits_any(self) -> bool:
         if self._failure is None:
@@ -142,8 +156,10 @@ class Scheduler:
         if ended.error is not None and not ended.loaded:
             assert isinstance(ended.error, PackedError)
             raise ended.error.rebuilt()
-        self._out.remove(task)
+        if self.verifier is not None:
+            self.verifier.check_worker(ended)
         if not ended.loaded:
+            self._out.remove(task)
             self._attach += 1
             self._queue.put(task.indices)
             return 0, []
@@ -152,14 +168,16 @@ class Scheduler:
             try:
                 results, size = pickle.loads(results), len(results)
             except Exception as error:
-                self._queue.put(task.indices)
                 raise PicklingError.of("a worker's result cannot be loaded", error) from error
         assert isinstance(results, list)
+        raised = ended.error.rebuilt() if isinstance(ended.error, PackedError) else ended.error
+        if self.verifier is not None:
+            self.verifier.check_results(start, results, raised)
+        self._out.remove(task)
         reached = start + len(results)
         self._queue.put(task.indices._replace(start=reached))
-        if ended.error is not None and (self._failure is None or reached < self._failure[0]):
-            raised = ended.error
-            self._failure = reached, raised.rebuilt() if isinstance(raised, PackedError) else raised
+        if raised is not None and (self._failure is None or reached < self._failure[0]):
+            self._failure = reached, raised
         if results:
             self._waiting.append((start, size))
             del self._waiting[: -_WAITING_TASKS * self.executor.size]

@@ -10,15 +10,18 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ulam._util.blas import one_blas_thread
+from ulam._util.reachable import Address
 from ulam.execution.nesting import this_thread
-from ulam.execution.parallel.pickling import PackedError, PicklingError, pack_results, unpack
+from ulam.execution.parallel.module_state import Copies, clear_caches, differing
+from ulam.execution.parallel.pickling import Job, PackedError, PicklingError, pack_results, unpack
 
 # A task that runs this long hands back what it has, so that progress and checkpoints keep up.
 LONGEST_TASK = 0.5
 _MOST_KEPT = 2
 
 
-_kept: dict[str, Callable[[int], Any]] = {}
+_kept: dict[str, "_Loaded"] = {}
+_last_checksums: dict[Address, str] = {}
 _keeping = threading.Lock()
 _tied_to: int | None = None
 
@@ -30,12 +33,40 @@ class TaskResult:
     Attributes:
         results: pickled, when they come from another process.
         loaded: false if the worker lacked the function or could not load it.
+        differing: where the worker's modules differ from the caller's. It has then run nothing.
+        probed: the outcome of the job's probe in this worker, pickled.
     """
 
     results: list[Any] | bytes = field(default_factory=list)
     seconds: float = 0.0
     error: BaseException | PackedError | None = None
     loaded: bool = True
+    differing: list[Address] = field(default_factory=list)
+    probed: bytes | None = None
+    process_id: int = field(default_factory=os.getpid)
+
+
+def outcome_of(call: Callable[[], Any]) -> Any:
+    """What it returns, or the name of what it raises."""
+    try:
+        return call()
+    except Exception as error:
+        return type(error).__name__
+
+
+class _Loaded:
+    """A job in a worker, with the evidence that it is the same there."""
+
+    def __init__(self, job: Job) -> None:
+        global _last_checksums
+        self.work, self.copies, self.probed = job.work, Copies(job.copies), None
+        with self.copies.in_place(), one_blas_thread, this_thread.in_run(shares_cores=True):
+            self.differing = differing(job.checksums, self.copies.values)
+            if job.checksums != _last_checksums:
+                clear_caches(job.checksums)
+                _last_checksums = job.checksums
+            if job.probe is not None and not self.differing:
+                self.probed = pack_results([outcome_of(job.probe)])
 
 
 def name_replicate(error: BaseException, index: int) -> None:
@@ -69,13 +100,17 @@ def run_pickled(token: str, packed: bytes | None, start: int, stop: int, parent:
             if token not in _kept and packed is not None:
                 while len(_kept) >= _MOST_KEPT:
                     del _kept[next(iter(_kept))]
-                _kept[token] = unpack(packed, is_local=_tied_to == parent)
-            work = _kept.get(token)
+                _kept[token] = _Loaded(unpack(packed, is_local=_tied_to == parent))
+            loaded = _kept.get(token)
     except PicklingError as error:
         return TaskResult(error=PackedError.of(error), loaded=False)
-    if work is None:
+    if loaded is None:
         return TaskResult(loaded=False)
-    task = run_here(work, start, stop)
+    if loaded.differing:
+        return TaskResult(differing=loaded.differing)
+    with loaded.copies.in_place():
+        task = run_here(loaded.work, start, stop)
+    task.probed = loaded.probed
     assert isinstance(task.results, list)
     try:
         task.results = pack_results(task.results)

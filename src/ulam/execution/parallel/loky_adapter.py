@@ -1,0 +1,81 @@
+"""Processes for joblib's default backend. Every use of loky is here.
+
+joblib shares one set of processes among all its callers. A run has to be free to kill its workers
+and to keep Ctrl-C from them, so it takes a set of its own, which later runs use again.
+"""
+
+import contextlib
+import os
+import threading
+from concurrent.futures import BrokenExecutor, Future
+from functools import partial
+from typing import Any
+
+from joblib.externals.loky import ProcessPoolExecutor
+from joblib.parallel import BatchedCalls
+
+from ulam.execution.parallel.executor import Done, Executor, Payload, WorkerLost
+from ulam.execution.parallel.tasks import TaskResult, run_pickled
+
+# The set that no run is using, with the settings that it was started with.
+_idle: list[tuple[dict[str, Any], Any]] = []
+_lock = threading.Lock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_idle.clear)
+
+
+class LokyExecutor(Executor):
+    is_local = True
+
+    def __init__(self, backend: Any, n_jobs: int) -> None:
+        self.size = self.slots = int(backend.effective_n_jobs(n_jobs))
+        given = getattr(backend, "backend_kwargs", {})
+        self._settings = {
+            "max_workers": self.size,
+            "timeout": given.get("idle_worker_timeout", 300),
+            "initializer": given.get("initializer"),
+            "initargs": given.get("initargs", ()),
+            "env": backend._prepare_worker_env(n_jobs=self.size),
+        }
+        self._backend, self._processes = backend, None
+
+    def submit(self, payload: Payload, start: int, stop: int, attach: bool, done: Done) -> None:
+        processes = self._processes = self._processes or self._take()
+        arguments = (*payload.task(start, stop, attach), os.getpid())
+        call = BatchedCalls([(run_pickled, arguments, {})], self._backend.get_nested_backend())
+        try:
+            future = processes.submit(call)
+        except BrokenExecutor as error:
+            future = Future()
+            future.set_exception(error)
+        future.add_done_callback(lambda _: done(partial(_result, future)))
+
+    def check_workers(self) -> None:
+        """loky reports a death through the tasks."""
+
+    def close(self, *, kill: bool) -> None:
+        processes, self._processes = self._processes, None
+        if processes is None:
+            return
+        if kill:
+            processes.shutdown(kill_workers=True)
+            return
+        with _lock:
+            spare, _idle[:] = _idle[:], [(self._settings, processes)]
+        for _, each in spare:
+            each.shutdown(kill_workers=True)
+
+    def _take(self) -> Any:
+        with _lock, contextlib.suppress(ValueError):  # Arrays in initargs do not compare.
+            if _idle and _idle[0][0] == self._settings:
+                return _idle.pop()[1]
+        return ProcessPoolExecutor(**self._settings)
+
+
+def _result(future: Any) -> TaskResult:
+    try:
+        (result,) = future.result()
+    except BrokenExecutor as error:
+        raise WorkerLost(str(error)) from error
+    assert isinstance(result, TaskResult)
+    return result
