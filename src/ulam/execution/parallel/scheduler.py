@@ -6,7 +6,13 @@ from dataclasses import dataclass
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from ulam.execution.parallel.executor import Executor, Payload, WorkerError, WorkerLost
+from ulam.execution.parallel.executor import (
+    Executor,
+    Payload,
+    WorkerError,
+    WorkerLost,
+    WorkersDiffer,
+)
 from ulam.execution.parallel.index_queue import IndexQueue, IndexRange
 from ulam.execution.parallel.pickling import Job, PackedError, PicklingError, pack
 from ulam.execution.parallel.tasks import TaskResult
@@ -144,7 +150,14 @@ class Scheduler:
             self.executor.check_workers()
             task, get = self._ended.get(timeout=0.2)
             if task in self._out:  # Otherwise it dates from before a restart.
-                return self._accept(task, get())
+                ended = get()
+                try:
+                    return self._accept(task, ended)
+                except (WorkersDiffer, PicklingError):
+                    # Its worker is idle, and need not be killed.
+                    self._out.remove(task)
+                    self._queue.put(task.indices)
+                    raise
         except Empty:
             pass
         except WorkerLost as lost:
