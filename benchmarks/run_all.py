@@ -11,6 +11,7 @@ NAMES = [
     "distributions",
     "chains",
     "studies",
+    "checks",
     "generators",
     "plugins",
     "calibration",

@@ -4,9 +4,9 @@ import numpy as np
 
 from ulam._util.typing import Floats
 
-# The caller and each worker run it, so with two workers it adds about 1% to the work.
-PROBE_SHARE = 256
-_FEWEST_POINTS, _MOST_NUMBERS = 8, 1 << 14
+# The caller and each worker run it, so with two workers it adds 0.6% to the work.
+PROBE_SHARE = 512
+_FEWEST_POINTS, _MOST_NUMBERS = 8, 1 << 13
 
 
 def probe_size(points: int, rows: int) -> int:

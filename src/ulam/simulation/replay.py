@@ -21,7 +21,7 @@ from ulam.simulation.accumulator import OutputAccumulator, sketch
 from ulam.simulation.outputs import plain
 
 # One replicate in so many is replayed.
-_REPLAY_SHARE = 64
+_REPLAY_SHARE, _MOST_REPLAYS = 100, 16
 _LONGEST_PROBE = 64
 _LONG_NUMBER = re.compile(r"\d{12}")
 _REMEDY = (
@@ -64,7 +64,7 @@ class Simulation:
         return partial(self._sketches, size) if size else None
 
     def recheck(self, seen: OutputAccumulator, merged: int) -> tuple[Any, Any]:
-        some = seen.witnesses()[: max(seen.total // _REPLAY_SHARE, 2)]
+        some = seen.witnesses()[: max(_replays(seen.total), 2)]
         return True, all(is_same(self.result(index)) for index, is_same in some)
 
     def warnings(
@@ -72,7 +72,7 @@ class Simulation:
     ) -> list[ResultWarning]:
         """Whether the replicates used other randomness than their streams, or are copies."""
         witnesses, results = seen.witnesses(), [stored for _, stored in seen.probes]
-        count = max(seen.total // _REPLAY_SHARE, 1)
+        count = _replays(seen.total)
         if generators.have_moved():
             for index, _ in witnesses[: count + 2]:
                 if source := generators.drawn_by(partial(self.result, index)):
@@ -104,6 +104,10 @@ class Simulation:
     def _streams_are_copies(self) -> bool:
         first, second = (outcome_of(partial(self.streams.replicate(i).uniform, 16)) for i in (0, 1))
         return isinstance(first, np.ndarray) and np.array_equal(first, second)
+
+
+def _replays(count: int) -> int:
+    return min(max(count // _REPLAY_SHARE, 1), _MOST_REPLAYS)
 
 
 def _position(stream: Stream) -> Any:
