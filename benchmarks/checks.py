@@ -1,7 +1,8 @@
 """What the checks on workers, checkpoints and outside randomness cost, as a share of a run.
 
 They are far below the noise in the difference of two runs, so the CPU time inside them is summed
-directly. Each worker repeats the caller's probe and checksums, and is charged as much again.
+directly. Each worker repeats the caller's probe, and is charged as much again; these functions
+have no module of their own for it to look through.
 """
 
 import statistics
@@ -24,7 +25,7 @@ N, WORKERS, REPEATS = 2**22, 2, 5
 # Each check, and how many processes make it.
 CHECKS = [
     (verification.Verifier, "expected", 1 + WORKERS),
-    (pickling, "checksums_behind", 1 + WORKERS),
+    (pickling, "checksums_behind", 1),
     (run, "definition_of", 1),
     (run, "outcome_of", 1),
     (resuming.Proof, "holds", 1),

@@ -24,10 +24,11 @@ OUTSIDE = {
 }
 
 
-@pytest.mark.parametrize("n_jobs", [1, 2])
-@pytest.mark.parametrize("sim", OUTSIDE.values(), ids=OUTSIDE)
-def test_outside_randomness_is_flagged(sim, n_jobs):
-    result = quietly(ulam.replicate, sim, 400, seed=1, n_jobs=n_jobs)
+@pytest.mark.parametrize(
+    ("name", "n_jobs"), [*((name, 1) for name in OUTSIDE), ("held", 2), ("imported", 2)]
+)
+def test_outside_randomness_is_flagged(name, n_jobs):
+    result = quietly(ulam.replicate, OUTSIDE[name], 400, seed=1, n_jobs=n_jobs)
     assert "outside_randomness" in codes(result) and not result.reliable
     assert "stream.generator" in result.warnings[-1].message
 

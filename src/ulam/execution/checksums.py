@@ -4,7 +4,6 @@ import copyreg
 import hashlib
 import os
 import pickle
-import random
 from collections.abc import Callable
 from dataclasses import fields, is_dataclass
 from types import CodeType, FunctionType, ModuleType
@@ -13,11 +12,10 @@ from typing import Any
 import numpy as np
 
 from ulam._util.reachable import wrapped_attribute
+from ulam.random.outside import GENERATOR_TYPES
 
 # Another processor may round differently, and a sum of many terms gathers that up.
 _SAME_WITHIN = 1e-11
-# Their state moves with every use, and is no setting.
-_GENERATORS = (np.random.Generator, np.random.BitGenerator, np.random.RandomState, random.Random)
 # A function may report which process ran it, and that is no difference in what it computes.
 worker_ids: set[int] = set()
 
@@ -99,7 +97,7 @@ class _Pickler(pickle.Pickler):
         if isinstance(value, type) or wrapped_attribute(value) == "__wrapped__":
             self._met(value)
             return str, (str(getattr(value, "__qualname__", "")),)
-        if isinstance(value, _GENERATORS):
+        if isinstance(value, GENERATOR_TYPES):  # Its state moves with every use, and is no setting.
             return str, ("a generator",)
         try:
             reducer = copyreg.dispatch_table.get(type(value))

@@ -14,7 +14,12 @@ CODE = "outside_randomness"
 _MAKERS = frozenset(
     {"default_rng", "Generator", "RandomState", "Random", "SystemRandom", "urandom", "secrets"}
 )
-_KINDS = (np.random.Generator, np.random.BitGenerator, np.random.RandomState, random.Random)
+GENERATOR_TYPES = (
+    np.random.Generator,
+    np.random.BitGenerator,
+    np.random.RandomState,
+    random.Random,
+)
 
 
 class OutsideGenerators:
@@ -27,7 +32,7 @@ class OutsideGenerators:
     def __init__(self, *roots: Any) -> None:
         search = Reachable(split=True)
         search.add(("",), roots)
-        self._held = [value for _, value in search if issubclass(type(value), _KINDS)]
+        self._held = [value for _, value in search if issubclass(type(value), GENERATOR_TYPES)]
         self.may_make_more = bool(search.names & _MAKERS)
         self._at_first = self._states()
 

@@ -56,7 +56,11 @@ class Simulation:
             raise
 
     def result(self, index: int) -> Any:
-        return outcome_of(lambda: self(index)[0])
+        # For a few scattered replicates, seeding each alone is quicker than seeding its block.
+        return self._result_on(self.streams.streams.replicate(index))
+
+    def _result_on(self, stream: Stream) -> Any:
+        return outcome_of(lambda: plain(self.fn(stream, *self.args), stream.index))
 
     def probe(self, count: int) -> Callable[[], Any] | None:
         """`None` if the run is so short that not even one replicate is a small share of it."""
@@ -80,7 +84,7 @@ class Simulation:
         if seen.total < 2:
             return []
         stream = self.streams.replicate(witnesses[0][0])
-        first = outcome_of(lambda: plain(self.fn(stream, *self.args), stream.index))
+        first = self._result_on(stream)
         ignores_stream = _position(stream) == _position(self.streams.replicate(stream.index))
         # Discrete results tie by chance, so a function under suspicion gets more replays.
         is_suspect = ignores_stream and seen.varied

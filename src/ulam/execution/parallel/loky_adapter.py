@@ -7,6 +7,7 @@ and to keep Ctrl-C from them, so it takes a set of its own, which later runs use
 import contextlib
 import os
 import threading
+import time
 from concurrent.futures import BrokenExecutor, Future
 from functools import partial
 from typing import Any
@@ -17,6 +18,7 @@ from joblib.parallel import BatchedCalls
 from ulam.execution.parallel.executor import Done, Executor, Payload, WorkerLost
 from ulam.execution.parallel.tasks import TaskResult, run_pickled
 
+_HANDOVER_SECONDS = 0.5
 # The set that no run is using, with the settings that it was started with.
 _idle: list[tuple[dict[str, Any], Any]] = []
 _lock = threading.Lock()
@@ -38,6 +40,7 @@ class LokyExecutor(Executor):
             "env": backend._prepare_worker_env(n_jobs=self.size),
         }
         self._backend, self._processes = backend, None
+        self._last: Any = None
 
     def submit(self, payload: Payload, start: int, stop: int, attach: bool, done: Done) -> None:
         processes = self._processes = self._processes or self._take()
@@ -48,6 +51,7 @@ class LokyExecutor(Executor):
         except BrokenExecutor as error:
             future = Future()
             future.set_exception(error)
+        self._last = future
         future.add_done_callback(lambda _: done(partial(_result, future)))
 
     def check_workers(self) -> None:
@@ -58,6 +62,10 @@ class LokyExecutor(Executor):
         if processes is None:
             return
         if kill:
+            # loky's thread raises if it is shut down before it has passed on every task.
+            deadline = time.monotonic() + _HANDOVER_SECONDS
+            while not (self._last.running() or self._last.done()) and time.monotonic() < deadline:
+                time.sleep(0.001)
             processes.shutdown(kill_workers=True)
             return
         with _lock:
