@@ -166,6 +166,7 @@ def test_overflow_is_judged_inside_the_region():
         lambda: ulam.Importance(ulam.Density(lambda x: -x * x)),
         lambda: ulam.sample(st.norm(), 1000, sampler=ulam.Importance(st.norm(0, 60))).summary(),
         lambda: ulam.tune_proposal(lambda x: x > 4, st.norm(), st.norm, (0, 8), n=2000),
+        lambda: ulam.evidence(lambda t: -50 * t * t, (-9, 9), n=2**16),
         lambda: ulam.replicate(lambda s: 1e-200 * s.generator.random(), 100),
         lambda: ulam.compare(lambda x: x, (0, 1), samplers=["uniform", "sobol"], n=1000, exact=0.5),
     ],

@@ -20,6 +20,8 @@ from ulam.execution.file_lock import exclusive, in_use
 
 # Another processor may round a function's values differently.
 _SAME_WITHIN = 1e-14
+# Files with no definition may hold quantiles from SciPy's numerical inversion, about this exact.
+_SAME_IN_OLD_FILES = 1e-8
 # A run of fewer seconds is repeated sooner than it is saved.
 _LONG_INNER_RUN = 0.5
 _CHECKSUMMED = ("identity", "seed", "folds")
@@ -75,10 +77,17 @@ class Checkpoint:
             for data in (self._data, stored)
         )
         self.require_same(was, now)
+        if self._is_old:  # It is about to get a definition, and will then be compared strictly.
+            self._data |= stored
+
+    @property
+    def _is_old(self) -> bool:
+        return any("definition" not in stage for stage in self._data["folds"][:1])
 
     def require_same(self, was: Mapping[str, Any], now: Mapping[str, Any]) -> None:
+        within = _SAME_IN_OLD_FILES if self._is_old else _SAME_WITHIN
         for name in dict.fromkeys([*now, *was]):
-            difference = _difference(name, was.get(name), now.get(name))
+            difference = _difference(name, was.get(name), now.get(name), within)
             if difference is not None:
                 raise self.refusal(difference)
 
@@ -230,19 +239,19 @@ def _digest(fields: dict[str, Any]) -> str:
     return hashlib.sha256(json.dumps(fields).encode()).hexdigest()
 
 
-def _difference(name: str, was: Any, now: Any) -> str | None:
+def _difference(name: str, was: Any, now: Any, within: float) -> str | None:
     if isinstance(was, dict) and isinstance(now, dict) and was.keys() == now.keys():
-        found = (_difference(f"{name} ({key})", was[key], now[key]) for key in now)
+        found = (_difference(f"{name} ({key})", was[key], now[key], within) for key in now)
         return next(filter(None, found), None)
     if isinstance(was, list | tuple) and isinstance(now, list | tuple) and len(was) == len(now):
-        found = (_difference(name, *pair) for pair in zip(was, now, strict=True))
+        found = (_difference(name, one, other, within) for one, other in zip(was, now, strict=True))
         return next(filter(None, found), None)
     if isinstance(was, np.ndarray) and isinstance(now, np.ndarray):
-        if was.shape == now.shape and np.allclose(was, now, _SAME_WITHIN, 0, equal_nan=True):
+        if was.shape == now.shape and np.allclose(was, now, within, 0, equal_nan=True):
             return None
         was, now = was.ravel().tolist(), now.ravel().tolist()
     elif isinstance(was, float | complex) and isinstance(now, float | complex):
-        if np.isclose(was, now, _SAME_WITHIN, 0, equal_nan=True):
+        if np.isclose(was, now, within, 0, equal_nan=True):
             return None
     elif encode(was, readable=True) == encode(now, readable=True):
         return None

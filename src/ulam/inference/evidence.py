@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ulam._util.errors import UlamValueError, issue_warnings
+from ulam._util.floats import ignoring_underflow
 from ulam.execution.options import Options
 from ulam.execution.probing import PROBE_SHARE, summary
 from ulam.execution.run import Run
@@ -28,6 +29,7 @@ _FEWEST_SWEEPS = 48
 _OVERLAP = 0.8
 
 
+@ignoring_underflow
 def evidence(
     loglike: Callable[..., Any],
     prior: Any,
