@@ -13,6 +13,7 @@ ROOT = Path(__file__).parents[1]
 SOURCE = ROOT / "src" / "ulam"
 LAYERS = [
     "_util",
+    "_kernels",
     "stats",
     "random",
     "targets",

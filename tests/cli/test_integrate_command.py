@@ -177,7 +177,8 @@ def test_pictures_are_written(cli):
 
 
 def test_version_and_help(cli):
-    assert cli("--version") == (0, f"ulam {ulam.__version__}\n", "")
+    status, version, _ = cli("--version")
+    assert status == 0 and version.startswith(f"ulam {ulam.__version__} (kernels: ")
     for command in ("integrate", "compare", "audit", "stream", "plugins", "check"):
         assert command in cli().out
         assert cli(command, "-h").out.startswith(f"usage: ulam {command}")

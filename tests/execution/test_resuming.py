@@ -147,3 +147,18 @@ def test_keys_that_cannot_be_stored_fail_at_once(path):
     with pytest.raises(ulam.UlamError, match="cannot hold the keys"):
         ulam.replicate(sim, 100, checkpoint=path)
     assert calls == [0]
+
+
+def test_sums_that_cancel_may_round_otherwise_but_not_change(tmp_path):
+    def run(wobble):
+        def wave(x):
+            return np.sin(2 * np.pi * x) + wobble * np.where(abs(x - 0.5) < 1e-3, x, 0)
+
+        return ulam.integrate(wave, (0, 1), sampler="sobol", n=2**15, seed=1, checkpoint=path)
+
+    path = tmp_path / "run.json"
+    first = run(0)
+    assert abs(first.value) < 1e-6
+    assert run(1e-15).value == first.value
+    with pytest.raises(ulam.UlamError, match="other values"):
+        run(1e-6)

@@ -8,7 +8,8 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 import ulam
-from ulam.rngs.modular import multiply_add, prime_factors
+from ulam._kernels.modular import multiply_add
+from ulam.rngs.primes import prime_factors
 
 MODULI = st.one_of(
     st.integers(2, 2**64),

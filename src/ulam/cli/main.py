@@ -60,7 +60,11 @@ def parse(argv: Sequence[str], modules: Mapping[str, str]) -> argparse.Namespace
         description="Monte Carlo integrals with honest error bars.",
         epilog='Try: ulam integrate "4*sqrt(1-x^2)" x=0:1',
     )
-    parser.add_argument("--version", action="version", version=f"ulam {__version__}")
+    from ulam._kernels import kernels  # Here, a wrong ULAM_KERNELS gets a plain message.
+
+    in_use = ", ".join(dict.fromkeys([kernels.family, kernels.name]))
+    version = f"ulam {__version__} (kernels: {in_use})"
+    parser.add_argument("--version", action="version", version=version)
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     if not argv or argv[0] not in modules:
         for module in modules.values():

@@ -17,7 +17,17 @@ def probe_size(points: int, rows: int) -> int:
 
 def summary(rows: Floats) -> Floats:
     """At most a hundred sums, which cannot cancel, and which every value enters."""
-    flat = np.ravel(rows)
-    starts = np.arange(0, flat.size, flat.size // 32 + 1)
-    parts = np.maximum(flat, 0), np.minimum(flat, 0)
-    return np.concatenate([np.add.reduceat(part, starts) for part in parts]) if flat.size else flat
+    if not rows.size:
+        return np.ravel(rows)
+    starts = np.arange(0, rows.size, rows.size // 32 + 1)
+    sizes = np.abs(np.nan_to_num(np.atleast_1d(rows), posinf=0, neginf=0))
+    parts = off_zero(rows, sizes.mean(axis=-1, keepdims=True))
+    return np.concatenate([np.add.reduceat(part.ravel(), starts) for part in parts])
+
+
+def off_zero(values: Floats, size: Floats) -> list[Floats]:
+    """The positive and the negative part, each moved by `size`, for a relative comparison.
+
+    A value that cancels to almost 0 keeps the rounding error of those it came from.
+    """
+    return [np.maximum(values, 0) + size, np.minimum(values, 0) - size]

@@ -8,6 +8,7 @@ import numpy as np
 
 from ulam._util.json_codec import storable
 from ulam._util.typing import Floats, Ints
+from ulam.execution.probing import off_zero
 from ulam.integration.problem import Problem
 from ulam.stats.chain_sums import ChainSums
 from ulam.stats.moments import NO_SCALE, Moments, rescale
@@ -92,6 +93,19 @@ class ReplicateAccumulator:
         """`levels` of the replicates that have begun, in the units of `values`."""
         shift = self.exponents - self.values.moments.exponent
         return rescale(self.levels, shift)[:, self.sizes > 0]
+
+    def comparable(self) -> list[Any]:
+        """What two computations of the same replicates share, however each of them rounds."""
+        values, moments = self.values, self.values.moments
+        size = values.mass / max(moments.count, 1)
+        return [
+            self.sizes,
+            self.counts,
+            moments.exponent,
+            off_zero(self.replicate_levels(), size),
+            off_zero(np.sqrt(moments.variance), size),
+            off_zero(np.sort(values.tails), np.tile(size, 2)[:, None]),
+        ]
 
     def _record(self, index: int, moments: Moments) -> None:
         before = int(self.sizes[index])

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ulam import registry
+from ulam._kernels import kernels
 from ulam._util.errors import (
     PluginError,
     ResultWarning,
@@ -134,7 +135,9 @@ def well_formed(sampler: Sampler, target: Target, batch: Batch) -> Batch:
         weights = np.asarray(given, dtype=float)
         if weights.shape not in ((), (m,)):
             raise _blame(sampler, f"gave {field} of shape {weights.shape} for {m} points")
-        fine = np.isfinite(weights) if field == "weights" else weights < np.inf
+        fine: Any = np.True_
+        if not kernels.is_finite(weights):
+            fine = np.isfinite(weights) if field == "weights" else weights < np.inf
         if not fine.all():
             index = int(fine.argmin())
             where = show_point(points[:, index])

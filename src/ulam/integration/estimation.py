@@ -7,6 +7,7 @@ import numpy as np
 from ulam._util.errors import UlamValueError
 from ulam._util.typing import Floats
 from ulam.core.sampler import Pilot, Sampler
+from ulam.execution.checksums import agree
 from ulam.execution.run import Run
 from ulam.integration import contract
 from ulam.integration.accumulator import ReplicateAccumulator
@@ -63,6 +64,7 @@ class _IntegralStages:
             points=sum(sizes),
             probe=stage.probe,
             recheck=stage.recheck,
+            same=lambda stored, fresh: agree(stored.comparable(), fresh.comparable()),
         )
         self.done = [had + got for had, got in zip(done, sizes, strict=True)]
         return self._estimate(self.seen)

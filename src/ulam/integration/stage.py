@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from ulam._kernels import kernels
 from ulam._util.errors import PluginError
 from ulam._util.typing import Floats
 from ulam.core.sampler import Sampler
-from ulam.execution.probing import probe_size, summary
+from ulam.execution.probing import off_zero, probe_size, summary
 from ulam.integration import contract
 from ulam.integration.accumulator import ReplicateAccumulator
 from ulam.integration.problem import NotFiniteError, Problem, Terms
@@ -79,7 +80,10 @@ class Stage:
         if self.number:
             return seen.sizes[:merged], sizes
         fresh = ReplicateAccumulator.empty(1, self.problem).merge(0, self(0))
-        was, now = ([*each.levels[:, 0], each.exponents[0]] for each in (seen, fresh))
+        size = fresh.values.mass / fresh.sizes
+        was, now = (
+            [off_zero(each.levels[:, 0], size), each.exponents[0]] for each in (seen, fresh)
+        )
         return [seen.sizes[:merged], was], [sizes, now]
 
 
@@ -110,9 +114,10 @@ class _Collector:
         if m > self.buffer.shape[1]:
             self.buffer = np.empty((len(rows), m))
         self.exponent = exponent
-        self.buffer[:, self.filled : self.filled + m] = rows
+        place = self.buffer[:, self.filled : self.filled + m]
+        if not kernels.store_terms(rows, x, place, self.largest, self.largest_at):
+            self.problem.explain(terms, x)
         self.filled += m
-        self._note_largest(terms, x)
         weight = 1.0 if batch.weights is None else batch.weights
         is_one_number = batch.log_weights is None and isinstance(weight, float)
         result.weight = (
@@ -138,20 +143,6 @@ class _Collector:
         if not sums or sums[0].chains != chains:
             raise PluginError(f"{self.stage.sampler!r} changed its number of chains midway")
         sums[0] = sums[0].add(terms.rows, terms.exponent)
-
-    def _note_largest(self, terms: Terms, x: Floats) -> None:
-        if len(terms.rows) == 1:
-            row, record = terms.rows[0], self.largest[0]
-            # NaN fails the comparison, so this also finds every value that is not finite.
-            if row[row.argmax()] <= record and -row[row.argmin()] <= record:
-                return
-        sizes = np.abs(terms.rows)
-        columns = sizes.argmax(axis=1)
-        tops = sizes[np.arange(len(sizes)), columns]
-        if not np.isfinite(tops).all():
-            self.problem.explain(terms, x)
-        higher = tops > self.largest
-        self.largest[higher], self.largest_at[higher] = tops[higher], x[:, columns[higher]].T
 
     def _inspect_first_batch(self, batch: Batch, terms: Terms) -> None:
         x = batch.points

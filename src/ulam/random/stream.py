@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ulam._kernels import kernels
 from ulam._util.floats import ABOVE_ZERO
 from ulam._util.typing import Floats
 from ulam._util.validation import whole_number
@@ -73,19 +74,14 @@ class Stream:
         shape = _shape(size)
         if buffer is not None:
             return buffer.take(math.prod(shape)).reshape(shape)
-        u = self.generator.random(shape)
-        if u.size and not u.min():
-            u[u == 0] = ABOVE_ZERO
-        return u
+        return kernels.uniform(self.generator, shape)
 
     def normal(self, size: Size = None) -> Any:
         """Standard normal numbers. Other generators than NumPy's spend one output on each."""
         if self._buffer is None:
             return self.generator.standard_normal(None if size is None else _shape(size))
-        from scipy.special import ndtri
-
-        u = self.uniform(size)
-        return float(ndtri(u)) if size is None else ndtri(u, out=u)
+        z = kernels.ndtri(np.asarray(self.uniform(size)))
+        return float(z) if size is None else z
 
     def points(self, d: int, m: int) -> Floats:
         """`m` points of the open unit cube, shape `(d, m)`."""

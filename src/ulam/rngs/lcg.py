@@ -13,11 +13,13 @@ from numbers import Integral
 
 import numpy as np
 
+from ulam._kernels import kernels
+from ulam._kernels.modular import Words, multiply_add
 from ulam._util.errors import UlamValueError
 from ulam._util.typing import Floats
 from ulam._util.validation import whole_number
 from ulam.random.rng import RNG, block_lengths
-from ulam.rngs.modular import Words, fractions, multiply_add, prime_factors
+from ulam.rngs.primes import prime_factors
 from ulam.rngs.spectral import Spectrum, spectral_test
 
 _LEAD_IN = 64  # After so many steps every state is on its cycle.
@@ -66,9 +68,8 @@ class LCG(RNG):
         else:
             state = _jump(a, c, m, self.start, self._skipped)
         for length in block_lengths():
-            states = multiply_add(_sums(a, m, length), ((a - 1) * state + c) % m, state, m)
-            state = int(states[-1])
-            yield fractions(states, m)
+            block, state = kernels.lcg(_sums(a, m, length), ((a - 1) * state + c) % m, state, m)
+            yield block
 
     def for_stream(self, number: int) -> "LCG":
         if self.start is None:

@@ -13,7 +13,7 @@ from ulam.random.block_seeding import BlockStreams
 from ulam.random.outside import OutsideGenerators
 from ulam.random.period import period_warnings
 from ulam.random.seeding import Seed
-from ulam.registry.method import describe_component
+from ulam.registry.method import describe_component, describe_kernels
 from ulam.results.estimate import Estimate
 from ulam.simulation.accumulator import OutputAccumulator
 from ulam.simulation.replay import NotAsRecorded, Simulation
@@ -77,7 +77,8 @@ def replicate(
         generator = describe_component(
             "rng", rng if isinstance(rng, str) else streams.rng, streams.rng
         )
-        result = seen.estimate(streams.seed, warnings, {"rng": generator})
+        method = {"rng": generator, "kernels": describe_kernels()}
+        result = seen.estimate(streams.seed, warnings, method)
     issue_warnings(result.warnings)
     return result
 

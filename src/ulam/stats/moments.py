@@ -1,11 +1,12 @@
 """Means and central moments that merge (Welford, Chan, Pébay) and stay in range."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
+from ulam._kernels import kernels
 from ulam._util.json_codec import storable
-from ulam._util.typing import Floats
+from ulam._util.typing import Floats, Ints
 from ulam.stats.accumulator import Accumulator
 
 # Up to this many rows, all covariances are kept.
@@ -54,33 +55,13 @@ class Moments(Accumulator):
         Args:
             linked: how many of the last rows keep their covariances even when `k` is large.
         """
-        rows, count = values.shape
-        least, most = values.min(axis=1), values.max(axis=1)
-        scale = scale_for(np.maximum(-least, most))
-        if scale.any():
-            values = rescale(values, -scale[:, None])
-            least, most = rescale(least, -scale), rescale(most, -scale)
-        # The clip makes the mean of equal values exact, and their variance exactly 0.
-        mean = np.minimum(np.maximum(values.sum(axis=1) / count, least), most)
-        deviations = values - mean[:, None]
-        squares = deviations * deviations
-        partners = deviations if rows <= MOST_COVARIANCES else deviations[rows - linked :]
-        m2 = np.vecdot(deviations, deviations)
-        return cls(
-            count,
-            np.maximum(scale + exponent, NO_SCALE),
-            mean,
-            m2,
-            np.vecdot(squares, deviations),
-            np.vecdot(squares, squares),
-            m2[:, None] if rows == 1 else deviations @ partners.T,
-            least,
-            most,
-        )
+        return summarise(values, exponent, linked)[0]
 
     @classmethod
     def empty(cls, rows: int, linked: int = 0) -> "Moments":
-        return replace(cls.of(np.zeros((rows, 1)), linked=linked), count=0)
+        mean, m2, m3, m4, least, most = np.zeros((6, rows))
+        cross = np.zeros((rows, _partners(rows, linked)))
+        return cls(0, np.full(rows, NO_SCALE), mean, m2, m3, m4, cross, least, most)
 
     def add(self, values: Floats, exponent: Floats | float = 0.0) -> "Moments":
         return self.merge(Moments.of(values, exponent, linked=self.cross.shape[1]))
@@ -139,3 +120,21 @@ class Moments(Accumulator):
         """3 for a normal distribution; 0 for equal values."""
         spread = np.where(self.m2 > 0, self.m2, np.inf)
         return np.asarray(self.count * self.m4 / spread / spread)
+
+
+def summarise(
+    values: Floats, exponent: Floats | float, linked: int
+) -> tuple[Moments, Floats, Ints]:
+    """As `Moments.of`, with each row's sum of absolute values and its count of those not 0."""
+    rows, count = values.shape
+    found = kernels.summarise(values, _partners(rows, linked))
+    hits, scale = found.hits, scale_for(np.maximum(-found.least, found.most))
+    if scale[hits > 0].any():
+        found = kernels.summarise(rescale(values, -scale[:, None]), _partners(rows, linked))
+    least, most, mean, m2, m3, m4, mass, _, cross = found
+    exponent = np.maximum(scale + exponent, NO_SCALE)
+    return Moments(count, exponent, mean, m2, m3, m4, cross, least, most), mass, hits
+
+
+def _partners(rows: int, linked: int) -> int:
+    return rows if rows <= MOST_COVARIANCES else linked

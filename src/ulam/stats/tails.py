@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ulam._kernels import kernels
 from ulam._util.typing import Floats
 
 # Fewer values than this say nothing about a tail.
@@ -38,9 +39,9 @@ def extremes(values: Floats, keep: int, known: Floats | None = None) -> Floats:
         sample = np.sort(values[:, ::17], axis=1)
         cutoffs = np.concatenate([sample[:, -(keep // 13) - 8], -sample[:, keep // 13 + 7]])
     merged = np.empty((2 * rows, keep))
+    ends = [kernels.beyond(values[i], -cutoffs[rows + i], cutoffs[i]) for i in range(rows)]
     for side, cutoff in enumerate(cutoffs):
-        row = values[side % rows]
-        top = row.compress(row > cutoff) if side < rows else -row.compress(row < -cutoff)
+        row, top = values[side % rows], ends[side % rows][side // rows]
         if known is not None:
             top = np.concatenate([known[side], top])
         if np.count_nonzero(top >= cutoff) < keep:

@@ -7,7 +7,7 @@ import numpy as np
 from ulam._util.json_codec import storable
 from ulam._util.typing import Floats, Ints
 from ulam.stats.accumulator import Accumulator
-from ulam.stats.moments import Moments, rescale
+from ulam.stats.moments import Moments, rescale, summarise
 from ulam.stats.tails import extremes, largest
 
 
@@ -36,19 +36,14 @@ class ValueAccumulator(Accumulator):
         return cls(Moments.empty(rows, linked), hits, np.zeros(rows), tails, keep)
 
     def add(self, values: Floats, exponent: Floats | float = 0.0) -> "ValueAccumulator":
-        own = Moments.of(values, exponent, linked=self.moments.cross.shape[1])
+        own, mass, hits = summarise(values, exponent, linked=self.moments.cross.shape[1])
         moments = self.moments.merge(own)
+        if moments is not own:
+            mass = rescale(mass, own.exponent - moments.exponent)
+        # A row of zeros is the same in any units.
         shift = exponent - moments.exponent
-        hits = np.full(len(values), own.count)
-        one_sided = ((own.least > 0) | (own.most < 0)).all()
-        if not one_sided:
-            hits = np.array([np.count_nonzero(row) for row in values != 0])
-        if shift.any():
+        if shift[hits > 0].any():
             values = rescale(values, shift[:, None])
-        if one_sided or ((own.least >= 0) | (own.most <= 0)).all():
-            mass = rescale(np.abs(own.mean) * own.count, own.exponent - moments.exponent)
-        else:
-            mass = np.abs(values).sum(axis=1)
         earlier_mass, known = self._in_units(moments.exponent)
         tails = extremes(values, self.keep, known if known.size else None)
         return ValueAccumulator(moments, hits + self.hits, mass + earlier_mass, tails, self.keep)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ulam._kernels import kernels
 from ulam._util.errors import ResultWarning, UnsupportedError
 from ulam._util.floats import BELOW_ONE, SMALLEST
 from ulam._util.typing import Floats, Mask
@@ -90,9 +91,7 @@ class Target(ABC):
 
         Floats near 1 are too coarse for an upper tail, which distributions reach this way.
         """
-        from scipy.special import ndtr
-
-        return self.from_unit(np.clip(ndtr(z), SMALLEST, BELOW_ONE)).points
+        return self.from_unit(np.clip(kernels.ndtr(z), SMALLEST, BELOW_ONE)).points
 
     def unreachable_mass(self) -> float:
         """The share of the mass that `from_unit` cannot get to, or may put in the wrong place."""

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ulam._kernels import kernels
 from ulam._util.errors import ResultWarning, UlamTypeError, UlamValueError
 from ulam._util.floats import EPSILON, LARGEST
 from ulam._util.typing import Floats
@@ -75,8 +76,7 @@ class Box(Target):
         u = self._as_columns(u)
         x = u
         if not (self._is_unit and self.is_plain):
-            x = u * self._width
-            x += self._start
+            x = kernels.affine(u, self._width[:, 0], self._start[:, 0])
         if self._volume_fits:
             weight = self.sign * self._volume
             batch = Batch(x, None if weight == 1 else weight)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ulam._kernels import Twins, kernels
 from ulam._util.errors import ResultWarning, UnsupportedError
 from ulam._util.floats import EPSILON, SMALLEST
 from ulam._util.typing import Floats
@@ -52,24 +53,22 @@ class Marginal:
     def warnings(self) -> list[ResultWarning]:
         return [] if self._quantiles is None else self._quantiles.warnings
 
-    def quantile(self, u: Floats) -> Floats:
-        from scipy.special import ndtri
-
+    def quantile(self, u: Floats, using: Twins = kernels) -> Floats:
         if isinstance(self._quantiles, DiscreteQuantiles):
             return self._placed(self._quantiles.from_unit(u))
         if self._name in ("expon", "uniform"):
             return self._placed(-np.log1p(-u) if self._name == "expon" else u)
-        return self.from_scores(ndtri(u))
+        return self.from_scores(using.ndtri(u))
 
     def probe(self, u: Floats) -> Floats:
-        """Quantiles that identify the distribution: its own, whatever tables a run may use."""
+        """Quantiles that identify the distribution: its own, whatever tables or kernels run."""
         standard, quantiles = self._standard, self._quantiles
         if not (isinstance(quantiles, CheckedQuantiles) and quantiles.is_sound):
-            return self.quantile(u)
+            return self.quantile(u, Twins())
         with probing():
             x = self._placed(standard.quantile(u, upper=False))
         inside = (x >= self._inside[0]) & (x <= self._inside[1])
-        return x if inside.all() else np.where(inside, x, self.quantile(u))
+        return x if inside.all() else np.where(inside, x, self.quantile(u, Twins()))
 
     def from_scores(self, z: Floats) -> Floats:
         if self.is_normal:
@@ -138,7 +137,10 @@ class Marginal:
         return np.asarray(-log_ndtr(-z) if self._name == "expon" else ndtr(z))
 
     def _placed(self, x: Floats) -> Floats:
-        return x if (self._loc, self._scale) == (0, 1) else self._loc + self._scale * x
+        if (self._loc, self._scale) == (0, 1):
+            return x
+        placed = kernels.affine(x.reshape(1, -1), np.array([self._scale]), np.array([self._loc]))
+        return placed.reshape(x.shape)
 
     def _unrounded(self, y: Floats) -> Floats:
         """Values of the unshifted distribution, which adding and taking away `loc` has rounded."""

@@ -34,6 +34,14 @@ class WorkersDiffer(Exception):
         self.addresses = addresses
 
 
+class KernelsDiffer(WorkersDiffer):
+    """A worker has kernels of this other family."""
+
+    def __init__(self, family: str) -> None:
+        super().__init__([])
+        self.family = family
+
+
 class Payload:
     """One stage's work, and its pickle if it has to go to other processes."""
 

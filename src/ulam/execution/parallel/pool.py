@@ -6,12 +6,13 @@ from collections.abc import Callable, Generator, Iterator
 from numbers import Integral
 from typing import Any
 
+from ulam._kernels import kernels
 from ulam._util.blas import one_blas_thread
 from ulam._util.errors import ResultWarning, UlamTypeError, UlamValueError
 from ulam._util.reachable import Address, look_up
 from ulam.execution.nesting import this_thread
 from ulam.execution.parallel.dask_adapter import is_dask_worker
-from ulam.execution.parallel.executor import Executor, WorkersDiffer
+from ulam.execution.parallel.executor import Executor, KernelsDiffer, WorkersDiffer
 from ulam.execution.parallel.index_queue import IndexQueue
 from ulam.execution.parallel.module_state import name_of
 from ulam.execution.parallel.pickling import Job, PicklingError, working_folder
@@ -20,6 +21,8 @@ from ulam.execution.parallel.tasks import name_replicate
 
 Work = Callable[[int], Any]
 OTHER_VALUES = "the function gives other values on workers than here"
+_USUAL_REMEDY = "pass what changes at run time in args, and restart Python after editing a package"
+_KERNELS_REMEDY = "install Ulam alike everywhere, or start every process with ULAM_KERNELS=numpy"
 # The seconds that workers must save: when they have to start, and when loky still keeps them.
 _COLD_START, _WARM_START = 0.6, 0.1
 # Measured: the cost of pickling a result and sending it through a pipe.
@@ -92,13 +95,12 @@ class Pool:
             for index in range(indices.start, indices.stop):
                 yield index, _compute(work, index)
 
-    def stay_alone(self, difference: str | None = None) -> None:
+    def stay_alone(self, difference: str | None = None, remedy: str = _USUAL_REMEDY) -> None:
         """Give up on workers, because of this `difference` in them if there is one."""
         if difference is not None and not self._is_automatic:
             message = (
                 f"{difference}, so the run stayed in this process, and its result is right. To use "
-                "workers, pass what changes at run time in args, and restart Python after editing "
-                "a package"
+                f"workers, {remedy}"
             )
             self.warnings.append(ResultWarning("workers_differ", message))
         self._recall(kill=False)
@@ -115,6 +117,12 @@ class Pool:
                     self.used_processes |= not self._scheduler.executor.shares_memory
                     yield index, result
                 Pool.last_used = time.monotonic()
+            except KernelsDiffer as difference:
+                if self._restart():
+                    self._scheduler = self._scheduler_for(work, queue)
+                else:
+                    families = f"{difference.family} kernels and this process {kernels.family} ones"
+                    self.stay_alone(f"workers have {families}", _KERNELS_REMEDY)
             except WorkersDiffer as difference:
                 self._mend(difference.addresses, work, queue)
             except PicklingError:

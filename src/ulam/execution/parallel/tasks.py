@@ -9,6 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+from ulam._kernels import kernels
 from ulam._util.blas import one_blas_thread
 from ulam._util.reachable import Address
 from ulam.execution.nesting import this_thread
@@ -44,6 +45,7 @@ class TaskResult:
     differing: list[Address] = field(default_factory=list)
     probed: bytes | None = None
     process_id: int = field(default_factory=os.getpid)
+    kernel_family: str = kernels.family
 
 
 def outcome_of(call: Callable[[], Any]) -> Any:

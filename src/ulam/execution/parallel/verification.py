@@ -5,8 +5,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from ulam._kernels import kernels
 from ulam.execution.checksums import agree, worker_ids
-from ulam.execution.parallel.executor import WorkersDiffer
+from ulam.execution.parallel.executor import KernelsDiffer, WorkersDiffer
 from ulam.execution.parallel.pickling import Job
 from ulam.execution.parallel.tasks import TaskResult, outcome_of
 
@@ -35,6 +36,9 @@ class Verifier:
 
     def check_worker(self, task: TaskResult) -> None:
         worker_ids.add(task.process_id)
+        # The probe allows for rounding, which is all that other kernels change.
+        if task.kernel_family != kernels.family:
+            raise KernelsDiffer(task.kernel_family)
         if task.differing:
             raise WorkersDiffer(task.differing)
         if task.probed is not None and task.probed not in self._passed:

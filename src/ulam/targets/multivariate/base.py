@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ulam._kernels import kernels
 from ulam._util.blas import one_blas_thread
 from ulam._util.errors import UlamValueError, UnsupportedError
 from ulam._util.typing import Floats
@@ -109,9 +110,7 @@ class Mapped(Multivariate):
     has_unit_map = True
 
     def from_unit(self, u: Floats) -> Batch:
-        from scipy.special import ndtri
-
-        return Batch(self.from_scores(ndtri(self._as_columns(u))))
+        return Batch(self.from_scores(kernels.ndtri(self._as_columns(u))))
 
     @abstractmethod
     def from_scores(self, z: Floats) -> Floats: ...

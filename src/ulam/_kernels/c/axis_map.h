@@ -1,0 +1,64 @@
+/* Maps of each axis on its own. */
+
+#define BINS 256
+
+/* Coefficients of 1, y and y^2. The fourth number lets one vector move all of them. */
+typedef struct {
+    double of[4];
+} Quadratic;
+
+typedef struct {
+    const Quadratic *tables; /* BINS for each mapped axis */
+    const int64_t *table_of; /* for each axis, its table's number, or -1 */
+    const double *low, *high;
+    double *jacobian;
+} AxisMap;
+
+/* Whatever y is, the bin exists. */
+INLINE uint64_t bin_of(double y) {
+    const double place = clipped(y * BINS, 0, BINS - 1), rounded = place + ROUNDER;
+    return (to_bits(rounded) - (to_bits(fabs(place) - (rounded - ROUNDER)) >> 63)) % BINS;
+}
+
+/* The quadratic at y. Its slope there joins the Jacobian. */
+INLINE double quadratic(double constant, double linear, double square, double y, double *jacobian) {
+    const double bend = square * y, inner = linear + bend;
+    *jacobian *= bend + inner;
+    return inner * y + constant;
+}
+
+INLINE void map_tile(Level level, AxisMap map, ptrdiff_t axis, ptrdiff_t count,
+                     const double *restrict y, double *restrict u, double *restrict jacobian) {
+    const double low = map.low[axis], high = map.high[axis];
+    if (map.table_of[axis] < 0) {
+        for (ptrdiff_t j = 0; j < count; j++) u[j] = clipped(y[j], low, high);
+        return;
+    }
+    const Quadratic *restrict table = map.tables + map.table_of[axis] * BINS;
+    uint64_t bins[TILE];
+    Quadratic found[TILE];
+    for (ptrdiff_t j = 0; j < count; j++) bins[j] = bin_of(y[j]);
+    /* Copying whole entries first beats gathering each coefficient, if vectors are wide. */
+    if (level == AVX512) UNROLLED for (ptrdiff_t j = 0; j < count; j++) found[j] = table[bins[j]];
+    for (ptrdiff_t j = 0; j < count; j++) {
+        const double *of = level == AVX512 ? found[j].of : table[bins[j]].of;
+        u[j] = clipped(quadratic(of[0], of[1], of[2], y[j], jacobian + j), low, high);
+    }
+}
+
+INLINE void map_axes(Level level, Matrix y, AxisMap map, Matrix u) {
+    fill(map.jacobian, u.columns, 1);
+    for (ptrdiff_t axis = 0; axis < u.rows; axis++)
+        for (ptrdiff_t first = 0; first < u.columns; first += TILE)
+            map_tile(level, map, axis, at_most(u.columns - first, TILE), floats(y, axis) + first,
+                     floats(u, axis) + first, map.jacobian + first);
+}
+
+/* Each row of `x` times its scale, plus its shift. */
+INLINE void affine(Level level, Matrix x, const double *scales, const double *shifts, Matrix out) {
+    for (ptrdiff_t row = 0; row < x.rows; row++) {
+        const double *restrict from = floats(x, row), scale = scales[row], shift = shifts[row];
+        double *restrict to = floats(out, row);
+        for (ptrdiff_t j = 0; j < x.columns; j++) to[j] = from[j] * scale + shift;
+    }
+}

@@ -1,0 +1,130 @@
+"""The twins' methods through the C extension, which takes adjacent items and fills its outputs."""
+
+import math
+from types import ModuleType
+
+import numpy as np
+
+from ulam._kernels.modular import Words
+from ulam._kernels.twins import BINS, AxisMap, Kind, Summary, Twins
+from ulam._util.typing import Floats
+
+# For fewer numbers than this, reading and setting a generator's state costs more than lanes save.
+_FEWEST_FOR_LANES = 2048
+_WORD = 2**64
+
+
+class Compiled(Twins):
+    """Args: level: the place of an instruction set in `native.levels()`."""
+
+    family = "compiled"
+
+    def __init__(self, native: ModuleType, level: int) -> None:
+        self._native, self._level = native, level
+        self.name = native.levels()[level]
+
+    def sequence_points(self, kind: Kind, generator: Words, start: int, m: int) -> Floats:
+        u = self._empty(generator.shape[1], m)
+        self._native.sequence_points(self._level, kind, np.ascontiguousarray(generator), start, u)
+        return u
+
+    def map_axes(self, y: Floats, by: AxisMap) -> tuple[Floats, Floats]:
+        u, jacobian = self._empty(*y.shape), self._empty(y.shape[1])
+        self._native.map_axes(self._level, _rows(y), u, *_map_arrays(by), jacobian)
+        return u, jacobian
+
+    def mapped_points(
+        self, kind: Kind, generator: Words, start: int, m: int, by: AxisMap
+    ) -> tuple[Floats, Floats]:
+        u, jacobian = self._empty(generator.shape[1], m), self._empty(m)
+        self._native.sequence_points(
+            self._level, kind, np.ascontiguousarray(generator), start, u, *_map_arrays(by), jacobian
+        )
+        return u, jacobian
+
+    def affine(self, x: Floats, scales: Floats, shifts: Floats) -> Floats:
+        out = self._empty(*x.shape)
+        self._native.affine(self._level, _rows(x), _rows(scales), _rows(shifts), out)
+        return out
+
+    def ndtr(self, z: Floats) -> Floats:
+        p = self._empty(z.size)
+        self._native.ndtr(self._level, _rows(z.reshape(-1)), p)
+        return p.reshape(z.shape)
+
+    def ndtri(self, p: Floats) -> Floats:
+        z = self._empty(p.size)
+        self._native.ndtri(self._level, _rows(p.reshape(-1)), z)
+        return z.reshape(p.shape)
+
+    def uniform(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+        source, count = generator.bit_generator, math.prod(shape)
+        if count < _FEWEST_FOR_LANES or type(source) is not np.random.PCG64:
+            return super().uniform(generator, shape)
+        u = self._empty(count)
+        with source.lock:
+            state = source.state
+            words = state["state"]
+            high, low = self._native.pcg64(
+                self._level, divmod(words["state"], _WORD), divmod(words["inc"], _WORD), u
+            )
+            words["state"] = high * _WORD + low
+            source.state = state
+        return u.reshape(shape)
+
+    def lcg(self, sums: Words, factor: int, addend: int, m: int) -> tuple[Floats, int]:
+        u, sums = np.empty(len(sums)), np.ascontiguousarray(sums)
+        last = self._native.lcg(self._level, sums, factor, addend, m % _WORD, (factor << 32) % m, u)
+        return u, last
+
+    def summarise(self, values: Floats, partners: int) -> Summary:
+        rows = len(values)
+        found = np.empty((8, rows))
+        self._native.summarise(self._level, _rows(values), found)
+        least, most, mean, m2, m3, m4, mass, hits = found
+        cross = m2[:, None] if rows == 1 else np.empty((rows, 0))
+        if rows > 1 and partners:
+            with np.errstate(all="ignore"):
+                deviations = values - mean[:, None]
+                cross = deviations @ deviations[rows - partners :].T
+        return Summary(least, most, mean, m2, m3, m4, mass, hits.astype(np.int64), cross)
+
+    def beyond(self, row: Floats, low: float, high: float) -> tuple[Floats, Floats]:
+        out = np.empty(2 * len(row))
+        above, below = self._native.beyond(self._level, _rows(row), low, high, out)
+        return out[:above], out[len(out) - below :]
+
+    def store_terms(
+        self, terms: Floats, points: Floats, out: Floats, largest: Floats, largest_at: Floats
+    ) -> bool:
+        is_finite: bool = self._native.store_terms(
+            self._level, _rows(terms), _rows(points), out, largest, largest_at
+        )
+        return is_finite
+
+    def is_finite(self, x: Floats) -> bool:
+        return bool(self._native.special_values(self._level, _rows(x))[0])
+
+    def has_zero(self, x: Floats) -> bool:
+        return bool(self._native.special_values(self._level, _rows(x))[1])
+
+    def _empty(self, *shape: int) -> Floats:
+        """It begins at a cache line, which speeds the user's function as well as the kernel."""
+        spare = np.empty(math.prod(shape) + 7)
+        return np.ndarray(shape, float, spare, 8 * self._native.items_to_cache_line(spare))
+
+
+def _rows(x: Floats) -> Floats:
+    """`x` as aligned doubles that are adjacent in each row; a copy only if it is not so already."""
+    strides = x.strides
+    fits = strides[-1:] == (8,) and (x.ndim == 1 or strides[0] >= 8 * x.shape[1])
+    return (
+        x
+        if fits and x.dtype == float and x.flags.aligned
+        else np.array(x, float, order="C", ndmin=1)
+    )
+
+
+def _map_arrays(by: AxisMap) -> tuple[Floats, ...]:
+    tables = np.ascontiguousarray(by.tables, float).reshape(-1, 4 * BINS)
+    return tables, np.ascontiguousarray(by.table_of, np.int64), _rows(by.limits)

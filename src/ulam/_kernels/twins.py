@@ -1,0 +1,222 @@
+"""Each kernel in NumPy. This is its specification, and what runs where there is no extension."""
+
+from enum import IntEnum
+from functools import cache
+from importlib import import_module
+from types import ModuleType
+from typing import NamedTuple
+
+import numpy as np
+
+from ulam._kernels.modular import Words, fractions, multiply_add
+from ulam._util.floats import ABOVE_ZERO, BELOW_ONE
+from ulam._util.typing import Floats, Ints
+
+BINS = 256
+# Coordinates mapped at a time, so that the temporaries stay in the cache.
+_GROUP = 1 << 13
+_ONE = np.float64(1).view(np.uint64)
+
+
+class Kind(IntEnum):
+    """How the words that a point's index picks become a coordinate."""
+
+    NET = 0  # Their XOR holds 52 binary digits.
+    LATTICE = 1  # Their sum holds 64, and its overflow is the `frac`.
+    TENT_LATTICE = 2  # The same, folded as |2u - 1|.
+
+
+class AxisMap(NamedTuple):
+    """A map of some axes of the unit cube, quadratic in each of `BINS` equal bins.
+
+    Attributes:
+        tables: shape `(tables, BINS, 4)`: the coefficients of 1, y and y², and one of padding.
+        table_of: for each axis the number of its table, or -1 if it passes through.
+        limits: shape `(2, dim)`: the least and the greatest that each coordinate may become.
+    """
+
+    tables: Floats
+    table_of: Ints
+    limits: Floats
+
+
+class Summary(NamedTuple):
+    """Of each row of some values.
+
+    Attributes:
+        m2, m3, m4: sums of powers of the deviations from the mean.
+        mass: the sum of the absolute values.
+        hits: how many are not 0.
+        cross: sums of products of deviations, of every row with each of the last few.
+    """
+
+    least: Floats
+    most: Floats
+    mean: Floats
+    m2: Floats
+    m3: Floats
+    m4: Floats
+    mass: Floats
+    hits: Ints
+    cross: Floats
+
+
+class Twins:
+    """Arrays of points have shape `(dim, m)`, and arrays of values `(rows, m)`."""
+
+    name = "numpy"
+    # Kernels of one family give the same bits.
+    family = "numpy"
+
+    def sequence_points(self, kind: Kind, generator: Words, start: int, m: int) -> Floats:
+        """Points `start` to `start + m` of a net or a lattice, strictly inside the unit cube.
+
+        Args:
+            generator: row 0 is the shift. Row `1 + b` is joined to it if an index has bit `b`.
+        """
+        join = np.bitwise_xor if kind == Kind.NET else np.add
+        shift, columns = generator[0], generator[1:]
+        # Each aligned block of points is the first block joined with one offset.
+        low = max(m.bit_length() - 4, min(m.bit_length() - 1, 8), 0)
+        base = np.zeros((1 << low, len(shift)), dtype=np.uint64)
+        for bit in range(low):
+            join(base[: 1 << bit], columns[bit], out=base[1 << bit : 2 << bit])
+        blocks = np.arange(start >> low, ((start + m - 1) >> low) + 1, dtype=np.uint64)
+        picks = blocks[:, None] >> np.arange(len(columns) - low, dtype=np.uint64) & np.uint64(1)
+        offsets = join(join.reduce(picks[:, :, None] * columns[low:], axis=1), shift)
+        if kind == Kind.NET:
+            offsets |= _ONE
+        words = join(base.T.copy()[:, None], offsets.T[:, :, None], order="C")
+        if kind != Kind.NET:
+            words >>= np.uint64(12)
+            words |= _ONE
+        # With the exponent of 1.0 set, the digits read as a float in [1, 2).
+        skipped = start % (1 << low)
+        u: Floats = words.view(float).reshape(len(shift), -1)[:, skipped : skipped + m] - BELOW_ONE
+        if kind == Kind.TENT_LATTICE:
+            u *= 2
+            u -= 1
+            np.abs(u, out=u)
+        return u
+
+    def map_axes(self, y: Floats, by: AxisMap) -> tuple[Floats, Floats]:
+        """Points of the unit cube after the map, and its Jacobian."""
+        u, jacobian = np.empty(y.shape), np.ones(y.shape[1])
+        mapped, table = np.flatnonzero(by.table_of >= 0), by.tables.reshape(-1, 4)
+        if len(mapped) < len(y):
+            u[:] = y
+        step = max(_GROUP // max(y.shape[1], 1), 1)
+        for first in range(0, len(mapped), step):
+            axes = mapped[first] if step == 1 else mapped[first : first + step]
+            at = y[axes]
+            bins = (at * BINS).astype(np.intp)
+            if step == 1:
+                found = by.tables[by.table_of[axes]].take(bins, axis=0, mode="clip")
+            else:
+                bins = np.minimum(bins, BINS - 1, out=bins) + BINS * by.table_of[axes, None]
+                found = table.take(bins, axis=0, mode="clip")
+            slopes = found[..., 2] * at
+            inner = found[..., 1] + slopes
+            slopes += inner
+            inner *= at
+            inner += found[..., 0]
+            u[axes] = inner
+            jacobian *= slopes if step == 1 else slopes.prod(axis=0)
+        low, high = by.limits
+        if u.size and not (u.min() >= low.max() and u.max() <= high.min()):
+            np.clip(u, low[:, None], high[:, None], out=u)
+        return u, jacobian
+
+    def mapped_points(
+        self, kind: Kind, generator: Words, start: int, m: int, by: AxisMap
+    ) -> tuple[Floats, Floats]:
+        return self.map_axes(self.sequence_points(kind, generator, start, m), by)
+
+    def affine(self, x: Floats, scales: Floats, shifts: Floats) -> Floats:
+        """Each row times its scale, plus its shift."""
+        out = x * scales[:, None]
+        out += shifts[:, None]
+        return out
+
+    def ndtr(self, z: Floats) -> Floats:
+        """The standard normal CDF, of an array of any shape."""
+        return np.asarray(_special().ndtr(z))
+
+    def ndtri(self, p: Floats) -> Floats:
+        """The inverse of `ndtr`."""
+        return np.asarray(_special().ndtri(p))
+
+    def uniform(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+        """The generator's next floats, with any 0 raised to `ABOVE_ZERO`."""
+        u = generator.random(shape)
+        if u.size and not u.min():
+            u[u == 0] = ABOVE_ZERO
+        return u
+
+    def lcg(self, sums: Words, factor: int, addend: int, m: int) -> tuple[Floats, int]:
+        """The states `(sums * factor + addend) % m` as fractions of `m`, and the last state."""
+        states = multiply_add(sums, factor, addend, m)
+        return fractions(states, m), int(states[-1])
+
+    def summarise(self, values: Floats, partners: int) -> Summary:
+        """Sums that overflow or underflow do so quietly; `least` and `most` show when they may.
+
+        Args:
+            partners: how many of the last rows have their products with all kept.
+        """
+        rows, count = values.shape
+        least, most = values.min(axis=1), values.max(axis=1)
+        with np.errstate(all="ignore"):
+            total = values.sum(axis=1)
+            # The clip makes the mean of equal values exact, and their variance exactly 0.
+            mean = np.minimum(np.maximum(total / count, least), most)
+            deviations = values - mean[:, None]
+            squares = deviations * deviations
+            m2 = np.vecdot(deviations, deviations)
+            m3, m4 = np.vecdot(squares, deviations), np.vecdot(squares, squares)
+            cross = m2[:, None] if rows == 1 else deviations @ deviations[rows - partners :].T
+            mass, hits = np.abs(total), np.full(rows, count)
+            if not ((least > 0) | (most < 0)).all():
+                hits = np.array([np.count_nonzero(row) for row in values != 0])
+                if not ((least >= 0) | (most <= 0)).all():
+                    mass = np.abs(values).sum(axis=1)
+        return Summary(least, most, mean, m2, m3, m4, mass, hits, cross)
+
+    def beyond(self, row: Floats, low: float, high: float) -> tuple[Floats, Floats]:
+        """The values above `high`, and the negatives of those below `low`, in no order."""
+        return row.compress(row > high), -row.compress(row < low)
+
+    def store_terms(
+        self, terms: Floats, points: Floats, out: Floats, largest: Floats, largest_at: Floats
+    ) -> bool:
+        """Copy terms to `out` and note the largest. Returns False if any is not finite.
+
+        Args:
+            largest: each row's greatest magnitude so far. It is raised in place.
+            largest_at: shape `(rows, dim)`: the first point at which each of those stood.
+        """
+        out[:] = terms
+        if len(terms) == 1:
+            row, record = terms[0], largest[0]
+            # NaN fails the comparison.
+            if row[row.argmax()] <= record and -row[row.argmin()] <= record:
+                return True
+        sizes = np.abs(terms)
+        columns = sizes.argmax(axis=1)
+        tops = sizes[np.arange(len(sizes)), columns]
+        higher = tops > largest
+        largest[higher], largest_at[higher] = tops[higher], points[:, columns[higher]].T
+        return bool(np.isfinite(tops).all())
+
+    def is_finite(self, x: Floats) -> bool:
+        """No value is NaN or infinite."""
+        return bool(np.isfinite(x).all())
+
+    def has_zero(self, x: Floats) -> bool:
+        return bool((x == 0).any())
+
+
+@cache
+def _special() -> ModuleType:
+    """It is slow to import, and an integral over bounds may never need it."""
+    return import_module("scipy.special")
