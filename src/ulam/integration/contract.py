@@ -153,7 +153,9 @@ def well_formed(sampler: Sampler, target: Target, batch: Batch) -> Batch:
 def _require_inside(sampler: Sampler, target: Target, batch: Batch) -> None:
     """A look at some of a replicate's first points: any outside the target must have no weight."""
     some = slice(None, None, batch.points.shape[1] // 256 | 1)
-    x, low, high = batch.points[:, some], target.low[:, None], target.high[:, None]
+    x, low, high = batch.points[:, some].copy(), target.low[:, None], target.high[:, None]
+    if not np.count_nonzero((x < low) | (x > high)):
+        return
     slack = 1e-12 * np.abs(x)
     outside = (x + slack < low) | (x - slack > high)
     if outside.any():

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ulam._kernels import kernels
 from ulam._util.component import digest
 from ulam._util.errors import ResultWarning, UlamTypeError, UlamValueError
 from ulam._util.typing import Floats, Mask
@@ -18,6 +19,7 @@ from ulam.integration.piles import PileBias
 from ulam.stats.delta_method import Linearised
 from ulam.stats.moments import Moments, rescale
 from ulam.targets import Box, Density, Target
+from ulam.targets.base import unaliasing_cut
 from ulam.targets.batch import Batch
 from ulam.targets.function import BatchFunction
 
@@ -218,7 +220,7 @@ class Problem:
     def _live(self, x: Floats, weights: Any, logs: Any) -> Mask | None:
         """The points at which the integrand counts; `None` for all."""
         live = None
-        if weights is not None and np.count_nonzero(weights != 0) < np.size(weights):
+        if weights is not None and kernels.has_zero(np.asarray(weights)):
             live = np.broadcast_to(weights != 0, x.shape[1:]).copy()
         if logs is not None and np.min(logs) == -np.inf:
             live = np.broadcast_to(logs > -np.inf, x.shape[1:]) & (True if live is None else live)
@@ -263,6 +265,8 @@ class Problem:
         return values if live is None else np.where(live, values, np.nan)
 
     def _values(self, x: Floats) -> Floats:
+        if cut := unaliasing_cut(*x.shape):
+            return np.hstack([self._values(x[:, :cut]), self._values(x[:, cut:])])
         parts = [_real_rows(function(x)) for function in (self.function, *self.controls)]
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 

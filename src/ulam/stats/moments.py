@@ -1,6 +1,7 @@
 """Means and central moments that merge (Welford, Chan, Pébay) and stay in range."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -17,12 +18,16 @@ NO_SCALE = -1e300
 
 def rescale(values: Floats, powers: Floats) -> Floats:
     """`values * 2**powers`, exactly; the powers are whole floats of any size."""
+    if not np.count_nonzero(powers):  # The usual case, at a fifth of the cost.
+        return np.asarray(values * (powers + 1))
     with np.errstate(over="ignore", under="ignore"):
         return np.asarray(np.ldexp(values, np.clip(powers, -4000, 4000).astype(np.int32)))
 
 
 def scale_for(largest: Floats) -> Floats:
     """A power of two near each magnitude, in steps so coarse that ordinary numbers get 0."""
+    if len(largest) == 1 and 2.0**-64 < largest.item() < 2.0**63:
+        return np.zeros(1)
     return np.where(largest > 0, (np.frexp(largest)[1] + 64) // 128 * 128.0, NO_SCALE)
 
 
@@ -70,25 +75,32 @@ class Moments(Accumulator):
         if not (self.count and other.count):
             return self if self.count else other
         a, b = self, other
-        if (a.exponent != b.exponent).any():
+        if np.count_nonzero(a.exponent != b.exponent):
             exponent = np.maximum(a.exponent, b.exponent)
             a, b = a.in_units(exponent), b.in_units(exponent)
         count = a.count + b.count
         p, q = a.count / count, b.count / count
-        gap = b.mean - a.mean
+        (a1, a2, a3, a4), (b1, b2, b3, b4) = a._central(), b._central()
+        gap = b1 - a1
         gap2, pairs = gap * gap, count * p * q
-        m4 = gap2 * (gap2 * (pairs * (1 - 3 * p * q)) + 6 * (p * p * b.m2 + q * q * a.m2))
-        return Moments(
-            count,
-            a.exponent,
-            a.mean + gap * q,
-            a.m2 + b.m2 + gap2 * pairs,
-            a.m3 + b.m3 + gap * (gap2 * (pairs * (p - q)) + 3 * (p * b.m2 - q * a.m2)),
-            a.m4 + b.m4 + m4 + 4 * gap * (p * b.m3 - q * a.m3),
-            a.cross + b.cross + gap[:, None] * gap[len(gap) - a.cross.shape[1] :] * pairs,
-            np.minimum(a.least, b.least),
-            np.maximum(a.most, b.most),
-        )
+        between = gap2 * (gap2 * (pairs * (1 - 3 * p * q)) + 6 * (p * p * b2 + q * q * a2))
+        mean, m2, m3, m4, gap = np.array(
+            [
+                a1 + gap * q,
+                a2 + b2 + gap2 * pairs,
+                a3 + b3 + gap * (gap2 * (pairs * (p - q)) + 3 * (p * b2 - q * a2)),
+                a4 + b4 + between + 4 * gap * (p * b3 - q * a3),
+                gap,
+            ]
+        ).reshape(5, -1)
+        cross = a.cross + b.cross + gap[:, None] * gap[len(gap) - a.cross.shape[1] :] * pairs
+        least, most = np.minimum(a.least, b.least), np.maximum(a.most, b.most)
+        return Moments(count, a.exponent, mean, m2, m3, m4, cross, least, most)
+
+    def _central(self) -> list[Any]:
+        """For one row, plain floats: their arithmetic is twenty times quicker than an array's."""
+        arrays = [self.mean, self.m2, self.m3, self.m4]
+        return [each.item() for each in arrays] if len(self.mean) == 1 else arrays
 
     def in_units(self, exponent: Floats) -> "Moments":
         shift = self.exponent - exponent
@@ -129,7 +141,7 @@ def summarise(
     rows, count = values.shape
     found = kernels.summarise(values, _partners(rows, linked))
     hits, scale = found.hits, scale_for(np.maximum(-found.least, found.most))
-    if scale[hits > 0].any():
+    if np.count_nonzero(scale[hits > 0]):
         found = kernels.summarise(rescale(values, -scale[:, None]), _partners(rows, linked))
     least, most, mean, m2, m3, m4, mass, _, cross = found
     exponent = np.maximum(scale + exponent, NO_SCALE)

@@ -16,10 +16,11 @@ def tail_length(n: int, rows: int) -> int:
 
 def largest(values: Floats, keep: int) -> Floats:
     """The `keep` largest of each row, in no order."""
-    m = values.shape[1]
+    m, values = values.shape[1], values.copy()
     if m <= keep:
-        return values.copy()
-    return np.partition(values, m - keep, axis=1)[:, m - keep :].copy()
+        return values
+    values.partition(m - keep, axis=1)
+    return values[:, m - keep :].copy()
 
 
 def extremes(values: Floats, keep: int, known: Floats | None = None) -> Floats:

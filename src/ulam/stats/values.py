@@ -42,7 +42,7 @@ class ValueAccumulator(Accumulator):
             mass = rescale(mass, own.exponent - moments.exponent)
         # A row of zeros is the same in any units.
         shift = exponent - moments.exponent
-        if shift[hits > 0].any():
+        if np.count_nonzero(shift[hits > 0]):
             values = rescale(values, shift[:, None])
         earlier_mass, known = self._in_units(moments.exponent)
         tails = extremes(values, self.keep, known if known.size else None)
@@ -79,6 +79,6 @@ class ValueAccumulator(Accumulator):
 
     def _in_units(self, exponent: Floats) -> tuple[Floats, Floats]:
         shift = self.moments.exponent - exponent
-        if not (self.moments.count and shift.any()):
+        if not (self.moments.count and np.count_nonzero(shift)):
             return self.mass, self.tails
         return rescale(self.mass, shift), rescale(self.tails, np.tile(shift, 2)[:, None])

@@ -17,11 +17,16 @@
 #ifdef __GNUC__
 /* Inlining is what gives each instruction set its own copy. */
 #define INLINE static inline __attribute__((always_inline))
-#define UNROLLED _Pragma("GCC unroll 16")
 #else
 #define INLINE static __forceinline
-#define UNROLLED
 #define restrict __restrict
+#endif
+
+/* Clang unrolls short loops by itself, and this request would stop it from vectorising them. */
+#if defined(__GNUC__) && !defined(__clang__)
+#define UNROLLED _Pragma("GCC unroll 16")
+#else
+#define UNROLLED
 #endif
 
 #define ALIGNED _Alignas(64)
