@@ -1,108 +1,151 @@
-"""Speed and memory on exp(-|x|²) in 8 dimensions, beside plain NumPy, vegas and qmc_quad."""
+"""Speed and memory, beside plain NumPy, vegas, qmc_quad and a SciPy loop.
 
+python benchmarks/speed.py [PART ...] [--before FOLDER]
+
+FOLDER holds the package `ulam` of another version, which is then timed in turn with this one.
+"""
+
+import argparse
+import contextlib
 import multiprocessing
+import os
+import statistics
 import subprocess
 import sys
 import time
+from pathlib import Path
 from unittest import mock
 
 import numpy as np
-import peers
-from problems import Problem
 from report import best_times, table, time_ratio
+from speed_cases import gaussian, integral
 from threadpoolctl import threadpool_limits
 
 import ulam
-from ulam.execution.options import Options
-from ulam.integration import stage
-from ulam.integration.integrate import evaluate
 from ulam.stats.values import ValueAccumulator
 
-N = 2**23
+ROUNDS = 5
 
 
-def f(x):
-    return np.exp(-(x * x).sum(axis=0))
+class Timer:
+    """A process that runs the cases of speed_cases.py under some environment variables."""
 
-
-def run(sampler, n=N, dim=8, n_jobs=1):
-    return ulam.integrate(f, [(0, 1)] * dim, sampler=sampler, n=n, seed=1, n_jobs=n_jobs)
-
-
-def whole_array():
-    values = np.exp(-(np.random.default_rng(1).random((N, 8)) ** 2).sum(axis=1))
-    return values.mean(), values.std()
-
-
-def blocked_loop():
-    generator, x, total, squares = np.random.default_rng(1), np.empty((8, 8192)), 0.0, 0.0
-    for _ in range(N // 8192):
-        values = f(generator.random(out=x))
-        total, squares = total + values.sum(), squares + values @ values
-    return total, squares
-
-
-def one_core():
-    problem = Problem("", 8, f, 0)
-    calls = {
-        "whole array": whole_array,
-        "blocked loop": blocked_loop,
-        "vegas": lambda: peers.vegas_run(problem, N, 1),
-        "qmc_quad": lambda: peers.qmc_quad_run(problem, N, 1),
-    } | {name: lambda name=name: run(name) for name in ("uniform", "sobol", "auto")}
-    for slow, fast, target in (
-        ("whole array", "uniform", "1.8 or more"),
-        ("uniform", "blocked loop", "1.3 or less"),
-        ("vegas", "auto", "4 or more"),
-        ("qmc_quad", "sobol", "5 or more"),
-    ):
-        ratio, *seconds = time_ratio(calls[slow], calls[fast], 15)
-        figure = (
-            f"{ratio:.2f} ({1e9 * seconds[0] / N:.0f} and {1e9 * seconds[1] / N:.0f} ns a point)"
+    def __init__(self, **variables):
+        self.process = subprocess.Popen(
+            [sys.executable, Path(__file__).with_name("speed_cases.py")],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | variables,
+            text=True,
         )
-        yield f"time of {slow} / {fast}", target, figure
+
+    def __call__(self, case, n):
+        """Nanoseconds of processor time for each evaluation, and milliseconds for the call."""
+        print(case, n, file=self.process.stdin, flush=True)
+        seconds, evaluations = map(float, self.process.stdout.readline().split())
+        return 1e9 * seconds / evaluations, 1e3 * seconds
+
+    def close(self):
+        self.process.communicate()
+
+
+def in_turns(calls, rounds):
+    """Each call's times. They take turns, so that a ratio within a round escapes slow drifts."""
+    found = [[call() for call in calls.values()] for _ in range(rounds)]
+    return dict(zip(calls, np.transpose(found), strict=True))
+
+
+def ratio(times, slow, fast):
+    return f"{np.median(times[slow] / times[fast]):.2f}" if slow in times else ""
+
+
+def one_core(before):
+    with contextlib.ExitStack() as stack:
+        setups = {"Ulam": {}, "twins": {"ULAM_KERNELS": "numpy"}}
+        setups |= {"before": {"PYTHONPATH": before}} if before else {}
+        timers = {
+            name: stack.enter_context(contextlib.closing(Timer(**variables)))
+            for name, variables in setups.items()
+        }
+        against_peers(timers)
+        small_calls(timers)
+
+
+def against_peers(timers):
+    rows = []
+    for case, peer, alone, power, rounds in (
+        ("auto", "vegas", "gaussian", 23, ROUNDS),
+        ("auto", "vegas", "gaussian", 26, 1),
+        ("sobol", "qmc_quad", "gaussian", 23, ROUNDS),
+        ("uniform", "whole_array", "gaussian", 23, ROUNDS),
+        ("asian", "scipy_loop", "asian_payoff", 18, ROUNDS),
+    ):
+        runs = {"alone": (timers["Ulam"], alone), "peer": (timers["Ulam"], peer)}
+        runs |= {name: (timer, case) for name, timer in timers.items()}
+        calls = {
+            name: lambda timer=timer, what=what, n=2**power: timer(what, n)[0]
+            for name, (timer, what) in runs.items()
+        }
+        times = in_turns(calls, rounds)
+        pairs = [("peer", "Ulam"), ("Ulam", "alone"), ("twins", "Ulam"), ("before", "twins")]
+        rows.append(
+            [
+                f"{case}, n=2^{power}",
+                peer,
+                *(f"{np.median(times[name]):.1f}" for name in ("peer", "Ulam", "alone")),
+                *(ratio(times, *pair) for pair in pairs),
+            ]
+        )
+    table(
+        "Nanoseconds an evaluation on one core, and ratios of times",
+        ["run", "peer", "its ns", "Ulam's", "the integrand's", *map(" / ".join, pairs)],
+        rows,
+    )
+
+
+def small_calls(timers):
+    rows = []
+    for case in ("auto", "sobol", "uniform"):
+        calls = {
+            name: lambda timer=timer, case=case: timer(case, 10_000)[1]
+            for name, timer in timers.items()
+        }
+        times = in_turns(calls, 40)
+        pairs = [("twins", "Ulam"), ("before", "Ulam"), ("before", "twins")]
+        rows.append([case, f"{np.median(times['Ulam']):.2f}", *(ratio(times, *p) for p in pairs)])
+    table("A call at n=10⁴ in 8 dimensions", ["sampler", "ms", *map(" / ".join, pairs)], rows)
 
 
 def diagnostics():
-    """Beside a run that keeps the mean and variance but no higher moments, tails or places."""
+    """Beside a run that only sums its values: no spread, higher moments or tails."""
     template = ValueAccumulator.empty(1, keep=1).add(np.linspace(1, 2, 4096)[None])
 
     def bare_add(earlier, values, *_):
-        deviations = values - values.mean()
-        np.vecdot(deviations, deviations)
-        earlier.moments.merge(template.moments)
+        values.sum()
         return template
 
     def without(sampler):
-        with (
-            mock.patch.object(ValueAccumulator, "add", bare_add),
-            mock.patch.object(stage._Collector, "_note_largest", lambda *_: None),
-        ):
-            evaluate(f, [(0, 1)] * 8, Options(sampler=sampler, n=N, seed=1, n_jobs=1))
+        with mock.patch.object(ValueAccumulator, "add", bare_add):
+            integral(gaussian, sampler, 2**23)
 
     for name in ("uniform", "sobol", "auto"):
-        ratio, *_ = time_ratio(lambda name=name: without(name), lambda name=name: run(name), 25)
-        yield f"share of diagnostics in {name}", "under 15%", f"{1 - ratio:.0%}"
+        share, *_ = time_ratio(
+            lambda name=name: without(name), lambda name=name: integral(gaussian, name, 2**23), 9
+        )
+        yield f"share of diagnostics in {name}", f"{1 - share:.0%}"
 
 
 def workers():
-    for name in ("uniform", "auto"):
-        small = best_times({name: lambda name=name: run(name, 10_000, n_jobs="auto")}, 20)[name]
-        started = len(multiprocessing.active_children())
-        yield (
-            f"{name} at n=10⁴",
-            "under 20 ms, no worker",
-            f"{1e3 * small:.1f} ms, {started} workers",
-        )
+    integral(gaussian, "auto", 10_000, "auto")
+    yield 'workers that n_jobs="auto" starts at n=10⁴', len(multiprocessing.active_children())
     n = 2**28
     began = time.perf_counter()
-    run("uniform", n, n_jobs=2)
+    integral(gaussian, "uniform", n, 2)
     cold = time.perf_counter() - began
-    times = best_times(
-        {jobs: lambda jobs=jobs: run("uniform", n, n_jobs=jobs) for jobs in (1, 2)}, 2
-    )
+    calls = {jobs: lambda jobs=jobs: integral(gaussian, "uniform", n, jobs) for jobs in (1, 2)}
+    times = best_times(calls, 2)
     figure = f"{times[1] / times[2]:.2f}; {times[1] / cold:.2f} with their start ({times[1]:.1f} s)"
-    yield "speed-up of two workers", "1.7 or more", figure
+    yield "speed-up of two workers", figure
 
 
 def python(program):
@@ -121,42 +164,48 @@ def memory():
         return f"{int(status.split('VmHWM:')[1].split()[0]) / 1024:.0f}"
 
     for name in ("uniform", "auto") if sys.platform == "linux" else ():
-        figures = [peak(name, *size) for size in ((1e8, 8), (1e9, 8), (1e5, 10_000))]
-        yield f"MB for {name} at n=10⁸, n=10⁹, and d=10⁴", "under 300, flat", ", ".join(figures)
+        figures = [peak(name, *size) for size in ((4e7, 8), (4e8, 8), (1e5, 10_000))]
+        yield f"MB for {name} at n=4·10⁷, n=4·10⁸, and d=10⁴", ", ".join(figures)
 
 
 def imports():
     programs = ["import numpy, joblib", "import ulam", "import ulam; ulam.integrate"]
-    base, bare, ready = best_times({p: lambda p=p: python(p) for p in programs}, 10).values()
+    base, bare, ready = best_times({p: lambda p=p: python(p) for p in programs}, 5).values()
     figure = f"{bare / base:.2f}; {ready / base:.2f} with `integrate` loaded"
-    yield "import ulam / import numpy, joblib", "1.5 or less", figure
+    yield "import ulam / import numpy, joblib", figure
 
 
 def default_path():
-    rows = []
-    for dim in (1, 8, 100):
-        sizes = {n: 1 if n * dim > 10**7 else 5 for n in (10**4, 10**6, 10**8)}
-        calls = [
-            (
-                lambda n=n, dim=dim: ulam.integrate(
-                    lambda x: f(x / dim**0.5), [(0, 1)] * dim, n=n, seed=1, n_jobs=1
-                ),
-                k,
-            )
-            for n, k in sizes.items()
-        ]
-        rows.append([dim, *(f"{1e3 * best_times({0: call}, k)[0]:,.0f}" for call, k in calls)])
+    def milliseconds(dim, n):
+        def call():
+            ulam.integrate(lambda x: gaussian(x / dim**0.5), [(0, 1)] * dim, n=n, seed=1, n_jobs=1)
+
+        return 1e3 * statistics.median(
+            best_times({0: call}, 1)[0] for _ in range(1 if n * dim > 10**7 else 5)
+        )
+
+    rows = [
+        [dim, *(f"{milliseconds(dim, n):,.0f}" for n in (10**4, 10**6, 10**8))]
+        for dim in (1, 8, 100)
+    ]
     table("Milliseconds on the default path, one core", ["d", "n=10⁴", "n=10⁶", "n=10⁸"], rows)
 
 
-def main(parts=None):
-    chosen = parts or ["one_core", "diagnostics", "workers", "memory", "imports", "default_path"]
+def main(parts=None, before=None):
+    measures = {part.__name__: part for part in (diagnostics, workers, memory, imports)}
+    chosen = parts or ["one_core", *measures, "default_path"]
+    subprocess.run([sys.executable, "-m", "ulam", "--version"], check=True)
     with threadpool_limits(1):
-        rows = [row for name in chosen if name != "default_path" for row in globals()[name]()]
-        table("Speed and memory", ["measure", "target", "figure"], rows)
+        if "one_core" in chosen:
+            one_core(before)
+        if rows := [row for name in chosen if name in measures for row in measures[name]()]:
+            table("Overheads and memory", ["measure", "figure"], rows)
         if "default_path" in chosen:
             default_path()
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    parser = argparse.ArgumentParser(usage=__doc__)
+    parser.add_argument("parts", nargs="*")
+    parser.add_argument("--before")
+    main(**vars(parser.parse_args()))
