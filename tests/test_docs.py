@@ -122,7 +122,7 @@ def test_links_lead_somewhere(page):
 def test_the_command_line_page_names_every_flag_and_function():
     commands = argparse.ArgumentParser().add_subparsers()
     for module in COMMANDS.values():
-        importlib.import_module(module).add_command(commands)
+        importlib.import_module(module).add_command(commands.add_parser)
     helps = " ".join(parser.format_usage() for parser in commands.choices.values())
     words = {*re.findall(r"--[a-z][\w-]*", helps), *(f for f in FUNCTIONS if f[:3] != "arc")}
     documented = re.findall(r"`([\w-]+)", read(ROOT / "docs/cli.md"))

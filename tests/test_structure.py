@@ -19,6 +19,7 @@ LAYERS = [
     "targets",
     "core",
     "registry",
+    "transforms",
     "samplers rngs integrands",
     "execution",
     "results",

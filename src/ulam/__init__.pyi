@@ -8,10 +8,13 @@ from ulam._util.version import __version__ as __version__
 from ulam.core.integrand import Integrand as Integrand
 from ulam.core.sampler import Pilot as Pilot
 from ulam.core.sampler import Sampler as Sampler
+from ulam.core.transform import PilotSample as PilotSample
+from ulam.core.transform import Transform as Transform
 from ulam.inference.evidence import evidence as evidence
 from ulam.inference.fit import fit as fit
 from ulam.integration.integrate import expect as expect
 from ulam.integration.integrate import integrate as integrate
+from ulam.integration.probability import probability as probability
 from ulam.integration.sample import sample as sample
 from ulam.random.rng import RNG as RNG
 from ulam.random.stream import Stream as Stream
@@ -32,6 +35,7 @@ from ulam.results.summary import Summary as Summary
 from ulam.rng_audit.audit import audit as audit
 from ulam.rngs.lcg import LCG as LCG
 from ulam.rngs.spectral import Spectrum as Spectrum
+from ulam.samplers.auto import Auto as Auto
 from ulam.samplers.hit_or_miss import HitOrMiss as HitOrMiss
 from ulam.samplers.importance import Importance as Importance
 from ulam.samplers.inversion import Inversion as Inversion

@@ -38,7 +38,9 @@ def test_a_run_stops_at_its_tolerance_and_wastes_nothing(sampler, rtol):
         return f(x)
 
     result = ulam.integrate(counted, CUBE, sampler=sampler, rtol=rtol, seed=1, n_jobs=1)
-    assert rtol / 40 < half_width(result) / result.value <= rtol
+    assert half_width(result) / result.value <= rtol
+    # Only a run as short as any can be may overshoot by much.
+    assert half_width(result) / result.value > rtol / 40 or result.n < 2**15
     assert abs(result.value - 2 - TRUTH.real) < 2 * rtol * result.value
     assert sum(calls) - result.n <= 25
     assert result.replicates <= 16

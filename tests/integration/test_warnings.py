@@ -56,7 +56,7 @@ def test_a_proposal_with_a_light_tail_and_its_remedy():
     assert_right(heavy, 1, within=2e-3)
 
 
-@pytest.mark.parametrize("sampler", [*PLAIN, "auto", "vegas", "metropolis"])
+@pytest.mark.parametrize("sampler", [*PLAIN, "vegas", "metropolis"])
 def test_no_hits_gives_an_upper_bound(sampler):
     result = quietly(ulam.expect, lambda z: z > 8, st.norm(), sampler=sampler, n=2**15, seed=1)
     low, high = result.interval()

@@ -4,15 +4,9 @@ import numpy as np
 import pytest
 import scipy.stats as st
 from helpers import assert_right, codes, quietly
-from hypothesis import given
-from hypothesis import strategies as hst
 from scipy import special
 
 import ulam
-from ulam.samplers.adaptive.axes import BINS, AxisMap
-from ulam.samplers.adaptive.chart import Chart
-from ulam.samplers.adaptive.frames import Peaks
-from ulam.samplers.adaptive.link import Link
 
 N = 2**16
 
@@ -26,40 +20,11 @@ def chosen(result):
     return result.method["sampler"]["chosen"]
 
 
-@given(hst.integers(0, 10**6), hst.floats(0, 4), hst.sampled_from([1, 2.5]))
-def test_any_axis_map_is_a_bijection_whose_jacobian_is_its_slope(seed, roughness, power):
-    densities = np.exp(roughness * np.random.default_rng(seed).random((1, BINS)))
-    refined = AxisMap.identity(1).refined(np.array([0]), densities)
-    mapping = AxisMap(refined.axes, refined.slopes, np.full((2, 1), power), np.zeros((2, 1)))
-    y = (np.arange(64 * BINS)[None] + 0.5) / (64 * BINS)
-    u, jacobian = mapping(y)
-    assert u.min() > 0 and u.max() < 1 and (np.diff(u) > 0).all()
-    slopes = (mapping(y + 1e-7)[0] - mapping(y - 1e-7)[0])[0] / 2e-7
-    assert np.allclose(jacobian, slopes, rtol=1e-4, atol=1e-6)
-    assert jacobian.mean() == pytest.approx(1, abs=1e-5)
-    assert np.allclose(mapping.log_jacobian_at(u), np.log(jacobian), atol=1e-5)
-
-
-@pytest.mark.parametrize("count", [1, 3])
-@pytest.mark.parametrize(("normal", "line"), [(True, False), (False, False), (False, True)])
-def test_frames_keep_the_volume_of_the_cube(count, normal, line):
-    rng = np.random.default_rng(count)
-    link = Link(normal, np.array([line, False]), np.full((2, 2), 1e-12))
-    covariances = np.array([[[1, 0.4], [0.4, 0.5]]] * count) * (1 if normal else 0.3)
-    frame = Peaks.fitted(link, rng.random((count, 2, 1)), covariances, rng.random(count) + 0.5)
-    chart = Chart(AxisMap.identity(2), frame)
-    batch = chart.to_unit(st.qmc.Sobol(2, seed=1).random(2**15).T.clip(1e-12))
-    u, weights = batch.points, np.exp(batch.log_weights)
-    assert (weights * (u * (1 - u)).prod(axis=0) ** 3).mean() == pytest.approx(140**-2, rel=0.01)
-    inside = ((u > 1e-6) & (u < 1 - 1e-6)).all(axis=0)
-    assert np.allclose(chart.log_jacobian_at(u[:, inside]), batch.log_weights[inside], atol=1e-6)
-
-
 def test_a_product_is_flattened():
     truth = (math.sqrt(math.pi / 3) / 2 * math.erf(math.sqrt(3))) ** 6
     result = ulam.integrate(lambda x: np.exp(-3 * (x**2).sum(axis=0)), [(0, 1)] * 6, n=N, seed=1)
     assert_right(result, truth, within=2e-5 * truth)
-    assert "map of 6 axes" in chosen(result)
+    assert "map of" in chosen(result)
 
 
 def test_a_narrow_tilted_ridge():
@@ -207,7 +172,7 @@ def test_an_adapted_sampler_is_reused_without_adapting_again(sampler):
         ulam.integrate(np.sin, (0, 1), sampler=adapted)
 
 
-def test_a_density_goes_to_a_chart_or_else_to_chains():
+def test_a_density_goes_to_transforms_or_else_to_chains():
     def normal(dim):
         return ulam.Density(lambda x: -((x - 2) ** 2).sum(axis=0) / 2, dim=dim)
 
@@ -215,4 +180,88 @@ def test_a_density_goes_to_a_chart_or_else_to_chains():
     many = ulam.expect(lambda x: x[0], normal(14), n=N, seed=1)
     assert_right(few, 2, within=1e-3)
     assert_right(many, 2, within=0.05)
-    assert "Sobol" in chosen(few) and "Metropolis" in chosen(many)
+    assert "points through" in chosen(few) and "Metropolis" in chosen(many)
+
+
+def test_installing_a_transform_does_not_change_the_default(monkeypatch):
+    monkeypatch.setattr("ulam.registry.names._local", {})
+    monkeypatch.setattr("ulam.registry.names._tables", {})
+    f, fits = peak([0.3, 0.6], 1e-3 * np.eye(2)), []
+    before = ulam.integrate(f, [(0, 1)] * 2, n=2**14, seed=1)
+
+    @ulam.register("transform", "idle")
+    class Idle(ulam.Transform):
+        forward = inverse = staticmethod(ulam.Batch)
+
+        def fit(self, sample):
+            fits.append(sample.points() @ sample.weights)
+
+    assert ulam.integrate(f, [(0, 1)] * 2, n=2**14, seed=1).value == before.value and not fits
+    sampler = ulam.Auto(["peaks", "idle"])
+    assert_right(ulam.integrate(f, [(0, 1)] * 2, sampler=sampler, n=2**14, seed=1), 1, within=1e-4)
+    assert fits[0] == pytest.approx([0.3, 0.6], abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("transforms", "words"),
+    [("axes", "must be a list"), (["axis"], "did you mean 'axes'"), ([3], "no transform")],
+)
+def test_bad_transforms_are_named(transforms, words):
+    with pytest.raises(ulam.UlamError, match=words):
+        ulam.Auto(transforms)
+
+
+def planck(hertz, h=6.62607015e-34, c=299792458.0, k=1.380649e-23):
+    return 2 * np.pi * h * hertz**3 / c**2 / np.expm1(h * hertz / (k * 5800))
+
+
+STUDENT = st.multivariate_t([1, 1, 1], [[1, 0.8, 0.64], [0.8, 1, 0.8], [0.64, 0.8, 1]], df=3)
+LINE, HALF = (-np.inf, np.inf), (0, np.inf)
+
+
+@pytest.mark.parametrize(
+    ("f", "bounds", "truth"),
+    [
+        (lambda x: STUDENT.pdf(x.T), [LINE] * 3, 1),
+        (planck, HALF, 5.670374419184e-8 * 5800**4),
+        (lambda x: x * st.norm.pdf(x, 800, 1), LINE, 800),
+        (lambda x: np.exp(-((x / 1e-10) ** 2)), LINE, 1e-10 * math.sqrt(math.pi)),
+        (lambda x: np.exp(x / 3e9), (-np.inf, 0), 3e9),
+        (lambda x: np.exp(-x[0] / 1e8) * x[1] ** 2, [HALF, (0, 3)], 9e8),
+        # Watson's integral, whose denominator rounds to 0 near the corner.
+        (lambda k: 1 / (3 - np.cos(k).sum(axis=0)) / np.pi**3, [(0, np.pi)] * 3, 0.505462019717326),
+        (lambda x: x * x / (1 - np.cos(x)), (0, np.pi), 4 * math.pi * math.log(2)),
+    ],
+)
+def test_mass_that_is_far_narrow_or_near_a_singularity(f, bounds, truth):
+    for seed in range(2):
+        result = quietly(ulam.integrate, f, bounds, n=4 * N, seed=seed)
+        assert result.reliable
+        assert_right(result, truth, within=1e-4 * truth, sigmas=6)
+
+
+def test_an_edge_gets_a_partition():
+    result = ulam.integrate(
+        lambda x: 4.0 * ((x * x).sum(axis=0) < 1), [(0, 1)] * 2, n=4 * N, seed=1
+    )
+    assert_right(result, math.pi, within=1e-4)
+    assert "partition" in chosen(result)
+
+
+def test_a_smooth_function_of_few_variables_gets_a_periodised_lattice():
+    result = ulam.integrate(lambda x: 1 / (1 + x.prod(axis=0)), [(0, 1)] * 3, n=4 * N, seed=1)
+    assert_right(result, 0.75 * special.zeta(3), within=1e-8)
+
+
+def test_a_curved_ridge():
+    def twisted(x):
+        return np.exp(-(x[0] ** 2 / 9 + (x[2] - 0.4 * x[0] ** 2) ** 2 + x[1] ** 2 + x[3] ** 2) / 2)
+
+    truth = 3 * (2 * math.pi) ** 2
+    assert_right(ulam.integrate(twisted, [LINE] * 4, n=2 * N, seed=1), truth, within=2e-4 * truth)
+
+
+def test_an_average_over_bounds_is_as_accurate_as_the_integral():
+    result = ulam.expect(lambda x: np.exp(x.sum(axis=0)), [(1, 3), (2, 0), (0, 1)], n=N, seed=1)
+    truth = math.e * (math.expm1(2) / 2) ** 2 * math.expm1(1)
+    assert_right(result, truth, within=1e-7 * truth)

@@ -80,7 +80,8 @@ def test_a_volume_beyond_floats():
 )
 def test_the_mean_of_every_kind_of_target(target, truth, sampler):
     result = ulam.expect(lambda x: x, target, sampler=sampler, n=20_000, seed=1)
-    assert_right(result, truth, within=0.03)
+    # Some hundred error bars are checked, and one from eight replicates has Student's tails.
+    assert_right(result, truth, within=0.03, sigmas=6)
 
 
 def test_a_multivariate_normal_has_its_covariance():

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -31,5 +33,6 @@ def test_a_run_to_a_tolerance_continues_the_sequence():
 
 
 def test_a_target_with_no_unit_map_is_refused():
+    draws_only = SimpleNamespace(rvs=stats.dirichlet([1, 2, 3]).rvs)
     with pytest.raises(ulam.UlamError, match="unit cube"):
-        ulam.expect(lambda x: x[0], stats.dirichlet([1, 2, 3]), sampler="kronecker")
+        ulam.expect(lambda x: x[0], draws_only, sampler="kronecker")

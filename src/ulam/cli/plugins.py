@@ -13,6 +13,7 @@ _TITLES = {
     "sampler": "Samplers",
     "rng": "Generators",
     "integrand": "Integrands",
+    "transform": "Transforms",
     "audit_test": "Audit tests",
 }
 

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from ulam._util.component import Component
 from ulam._util.errors import UlamValueError
@@ -27,6 +27,7 @@ class Pilot:
             `None` when the run has a fixed budget.
         spent: integrand evaluations so far. They come out of `n`.
         forecast: a sampler may set this to the points that it expects the tolerance to need.
+        log_integrand: what `evaluate_logs` calls.
     """
 
     target: Target
@@ -37,21 +38,44 @@ class Pilot:
     tolerance: Callable[[Floats, Floats], Floats] | None = None
     spent: int = 0
     forecast: float = 0.0
+    log_integrand: Callable[[Floats], "LogValues"] | None = None
 
     def evaluate(self, batch: Batch) -> tuple[Floats, Floats]:
         """The integrand times the weights, as `(values, exponents)`.
 
         `values` has shape `(k, m)`, and row `i` stands for `values[i] * 2**exponents[i]`.
         """
+        self._spend(batch.points)
+        assert self.integrand is not None
+        return self.integrand(batch)
+
+    def evaluate_logs(self, x: Floats) -> "LogValues":
+        """The integrand alone, in a form that no weight can overflow. A NaN is no error here."""
+        self._spend(x)
+        assert self.log_integrand is not None
+        return self.log_integrand(x)
+
+    def _spend(self, x: Floats) -> None:
         if self.integrand is None:
             raise UlamValueError("this sampler adapts to an integrand: use integrate or expect")
-        self.spent += batch.points.shape[-1]
+        self.spent += x.shape[-1]
         if self.spent > self.n:
             raise UlamValueError(
                 f"n={self.n} is too small for this sampler to adapt, which needs at least "
                 f"{self.spent} evaluations; raise n"
             )
-        return self.integrand(batch)
+
+
+class LogValues(NamedTuple):
+    """The integrand's rows at some points, shape `(k, m)`.
+
+    Attributes:
+        margins: for the probability of an event, how far each point is beyond its threshold.
+    """
+
+    signs: Floats
+    logs: Floats
+    margins: Floats | None = None
 
 
 class Sampler(Component, ABC):
@@ -60,9 +84,12 @@ class Sampler(Component, ABC):
     Attributes:
         independent: the points of a replicate are independent and identically distributed. If
             not, the error bar comes from the spread between replicates, or between chains.
+        keeps_mass: it can integrate over any bounds, so an average over them is best taken as an
+            integral over their known volume, and not as a ratio of two estimates.
     """
 
     independent: bool = True
+    keeps_mass: bool = False
 
     @abstractmethod
     def draw(self, target: Target, n: int, stream: Stream) -> Iterator[Batch]:

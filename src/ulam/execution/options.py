@@ -27,6 +27,8 @@ class Options:
     args: Any = ()
     vectorized: bool | None = None
     log: bool = False
+    # From `probability`: how far points are beyond the threshold whose indicator is integrated.
+    margin: Function | None = None
     # Read by `Budget` and by the public function's own module.
     sampler: Any = "auto"
     n: float | None = None

@@ -118,7 +118,15 @@ def _pilot(problem: Problem, sampler: Sampler, budget: Budget, run: Run) -> Pilo
 
     tolerance = None if budget.tolerance is None else budget.tolerance.for_rows
     stream = run.streams.pilot()
-    return Pilot(problem.target, stream, budget.n, budget.replicates, integrand, tolerance)
+    return Pilot(
+        problem.target,
+        stream,
+        budget.n,
+        budget.replicates,
+        integrand,
+        tolerance,
+        log_integrand=problem.log_values,
+    )
 
 
 def _first_layout(sampler: Sampler, budget: Budget, pilot: Pilot) -> list[int]:

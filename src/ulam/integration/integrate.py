@@ -20,7 +20,7 @@ from ulam.integration.stopping import DEFAULT_N, Budget
 from ulam.random.seeding import Seed
 from ulam.registry.method import describe_component, describe_method
 from ulam.results.estimate import Estimate
-from ulam.targets import Target, as_target
+from ulam.targets import Box, Target, as_target
 
 
 def integrate(
@@ -160,7 +160,10 @@ def evaluate(
     sampler = registry.resolve("sampler", options.sampler)
     is_named = isinstance(f, str | Integrand) or (isinstance(f, type) and issubclass(f, Integrand))
     function: Any = registry.resolve("integrand", f) if is_named else f
-    problem = Problem(function, _target(function, target, integral, expected), options)
+    measure = _target(function, target, integral, expected)
+    if sampler.keeps_mass and isinstance(measure, Box):
+        measure = measure.with_unit_mass()
+    problem = Problem(function, measure, options)
     output = problem.output
     entries = output.entries if isinstance(output, NamedOutput) else (output,)
     budget = Budget.of(options, entries=entries, precision=problem.function.precision)

@@ -11,6 +11,9 @@ from ulam.targets import Target
 # Nearer to the origin than this, a formula on the scale of 1 neither overflows nor underflows.
 FAR = 25
 _NEGLIGIBLE = 1e-16
+# A weight below this share of those that make the sum stands for a region that a billion
+# unweighted points would not reach.
+_WEIGHTLESS = 1e-10
 # A point is given up after halving its distance across the whole range of floats.
 _MOST_HALVINGS = 1100
 
@@ -64,9 +67,26 @@ def without_overflow(
     return values, 0
 
 
+def without_weightless(values: Floats, weights: Floats | float | None) -> tuple[Floats, int]:
+    """The values with 0 for each that is not finite where the weight is negligible, and how many.
+
+    An adapted sampler goes far nearer to a corner than plain points would, and there
+    `1 / (3 - cos(x) - cos(y) - cos(z))` divides by a 0 that is only rounding.
+    """
+    if not isinstance(weights, np.ndarray):
+        return values, 0
+    finite = np.isfinite(values)
+    failing, sizes = ~finite.all(axis=0), np.abs(weights)
+    terms = (np.where(finite, np.abs(values), 0) * sizes).sum(axis=0)
+    if not sizes[failing].max() * terms.sum() < _WEIGHTLESS * (terms @ sizes):
+        return values, 0
+    return np.where(finite, values, 0), int(failing.sum())
+
+
 def warnings(count: int) -> list[ResultWarning]:
     message = (
-        f"the integrand was not finite at {count:,} far points, beyond where it had fallen below "
-        f"{_NEGLIGIBLE:g} of its peak; they count as 0. Join its exponentials to be rid of this"
+        f"the integrand was not finite at {count:,} points of no weight, or beyond where it had "
+        f"fallen below {_NEGLIGIBLE:g} of its peak; they count as 0. To be rid of this, join its "
+        "exponentials and avoid differences that round to 0"
     )
     return [ResultWarning("overflow", message)] if count else []

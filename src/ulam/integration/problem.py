@@ -12,9 +12,10 @@ from ulam._util.component import digest
 from ulam._util.errors import ResultWarning, UlamTypeError, UlamValueError
 from ulam._util.typing import Floats, Mask
 from ulam._util.validation import brief, show_point
+from ulam.core.sampler import LogValues
 from ulam.execution.options import Function, Options
 from ulam.integration.integrand_function import IntegrandFunction
-from ulam.integration.overflow import FAR, without_overflow
+from ulam.integration.overflow import FAR, without_overflow, without_weightless
 from ulam.integration.piles import PileBias
 from ulam.stats.delta_method import Linearised
 from ulam.stats.moments import Moments, rescale
@@ -61,7 +62,7 @@ class Problem:
             )
 
         where, log = options.where, options.log
-        self.target, self.log = target, log
+        self.target, self.log, self._margin = target, log, options.margin
         self.ratio = not (target.normalized or target.needs_mass)
         if where is not None and self.ratio:
             raise UlamValueError("where= restricts an integral; use it with integrate")
@@ -152,11 +153,12 @@ class Problem:
             return Terms(rows if weights is None else rows * weights, exponents, values)
         overflowed = 0
         # The sum of squares is the quickest look for a value that is not finite.
-        is_suspect = isinstance(self.target, Box) and not np.vdot(values, values) < np.inf
-        if is_suspect and not np.isfinite(values).all():
-            values, overflowed = without_overflow(
-                values, x, self.target, self._values_in_region, self.probes
-            )
+        if not np.vdot(values, values) < np.inf and not np.isfinite(values).all():
+            values, overflowed = without_weightless(values, weights)
+            if not overflowed and isinstance(self.target, Box):
+                values, overflowed = without_overflow(
+                    values, x, self.target, self._values_in_region, self.probes
+                )
         if batch.score is not None:
             self.require_finite(values, x)
             values = np.concatenate([batch.score(values[: self.outputs]), values[self.outputs :]])
@@ -170,6 +172,26 @@ class Problem:
             exponent += power
         with np.errstate(over="ignore", invalid="ignore"):
             return Terms(rows * weights, exponent, values, overflowed)
+
+    def log_values(self, x: Floats) -> LogValues:
+        """The unweighted rows, less the controls', for a sampler to adapt to."""
+        margins = None if self._margin is None else self._margin(x)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            if margins is not None:
+                logs = np.log(np.heaviside(margins, 0))[None]
+                signs, margins = np.ones_like(logs), np.nan_to_num(margins, nan=-np.inf)
+            elif self.log:
+                logs = self._masked_values(x, self._live(x, None, None))
+                signs = np.ones_like(logs)
+            else:
+                rows = self.terms(Batch(x)).rows[: self.outputs]
+                signs, logs = np.sign(rows), np.log(np.abs(rows))
+        if self.ratio:
+            signs, logs = (
+                np.pad(each, ((0, 1), (0, 0)), constant_values=last)
+                for each, last in ((signs, 1), (logs, 0))
+            )
+        return LogValues(signs, logs, margins)
 
     def checked_terms(self, batch: Batch) -> Terms:
         terms = self.terms(batch)

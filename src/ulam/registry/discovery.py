@@ -20,6 +20,7 @@ from ulam.registry.entries import INTERFACES, Entry, check_item, checked_name
 BUILT_IN = {
     "ulam.samplers": "sampler",
     "ulam.samplers.mcmc": "sampler",
+    "ulam.transforms": "transform",
     "ulam.rngs": "rng",
     "ulam.integrands": "integrand",
     "ulam.rng_audit.battery": "audit_test",

@@ -11,12 +11,14 @@ import numpy as np
 from ulam._util.errors import UlamTypeError, UlamValueError
 from ulam.core.integrand import Integrand
 from ulam.core.sampler import Sampler
+from ulam.core.transform import Transform
 from ulam.random.rng import RNG, NumpyRNG
 
 INTERFACES: dict[str, type] = {
     "sampler": Sampler,
     "rng": RNG,
     "integrand": Integrand,
+    "transform": Transform,
     "audit_test": object,
 }
 LOCAL = "local"  # Stands for the package of whatever a script or notebook registers.
@@ -70,7 +72,7 @@ def is_bit_generator_class(item: object) -> bool:
 def check_kind(kind: object) -> None:
     if not isinstance(kind, str) or kind not in INTERFACES:
         raise UlamValueError(
-            f'the kind must be "sampler", "rng", "integrand" or "audit_test", not {kind!r}; '
+            f"the kind must be one of {', '.join(map(repr, INTERFACES))}, not {kind!r}; "
             'it comes first, as in ulam.register("sampler", "mine")'
         )
 

@@ -24,5 +24,10 @@ def ulam_integrands() -> Mapping[str, object] | None:
 
 
 @hookspec
+def ulam_transforms() -> Mapping[str, object] | None:
+    """`Transform` classes or objects by name."""
+
+
+@hookspec
 def ulam_audit_tests() -> Mapping[str, object] | None:
     """Tests for `ulam.audit` by name."""

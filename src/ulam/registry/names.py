@@ -78,7 +78,7 @@ def visible_entries(kind: str) -> list[Entry]:
 
 
 def available(kind: str) -> list[str]:
-    """The registered names of one kind: "sampler", "rng", "integrand" or "audit_test"."""
+    """The names of one kind: "sampler", "rng", "integrand", "transform", "audit_test"."""
     return sorted({entry.name for entry in _table(kind).claims})
 
 
@@ -86,7 +86,7 @@ def register(kind: str, name: str) -> Callable[[T], T]:
     """A decorator that gives a name to a class or a configured object.
 
     Args:
-        kind: "sampler", "rng", "integrand" or "audit_test".
+        kind: "sampler", "rng", "integrand", "transform", "audit_test".
         name: is looked up in any letter case.
     """
     check_kind(kind)

@@ -7,6 +7,7 @@ from ulam.samplers.hit_or_miss import HitOrMiss
 from ulam.samplers.importance import Importance
 from ulam.samplers.inversion import Inversion
 from ulam.samplers.latin_hypercube import LatinHypercube
+from ulam.samplers.lattice import Lattice
 from ulam.samplers.rejection import Rejection
 from ulam.samplers.sobol import Sobol
 from ulam.samplers.stratified import Stratified
@@ -22,6 +23,7 @@ def ulam_samplers() -> dict[str, object]:
         "hit-or-miss": HitOrMiss,
         "importance": Importance,
         "inversion": Inversion,
+        "lattice": Lattice,
         "latin-hypercube": LatinHypercube,
         "rejection": Rejection,
         "sobol": Sobol,

@@ -1,26 +1,46 @@
 """The default sampler."""
 
+from collections.abc import Sequence
 from contextlib import suppress
+from typing import Any
 
-from ulam._util.errors import UnsupportedError
+from ulam import registry
+from ulam._util.errors import UlamTypeError, UnsupportedError
 from ulam.core.sampler import Pilot, Sampler
-from ulam.samplers.adaptive.search import Search
-from ulam.samplers.adaptive.trials import Trial
+from ulam.samplers.adaptive.freezing import frozen
+from ulam.samplers.adaptive.selection import Selection
 from ulam.samplers.inversion import Inversion
-from ulam.samplers.mapped import MappedSobol
+from ulam.samplers.lattice import Lattice
 from ulam.samplers.mcmc.metropolis import Metropolis
 from ulam.samplers.sobol import Sobol
 from ulam.samplers.uniform import Uniform
 from ulam.targets import Density
+from ulam.transforms import BUILT_IN
 
-# A density goes to Markov chains beyond this many dimensions, or if no chart puts this share of
-# the points to use.
+# A density goes to Markov chains beyond this many dimensions, or if no transform gives it an
+# effective sample size of this share of the points.
 _MOST_DENSITY_DIMENSIONS = 12
 _LEAST_EFFICIENCY = 0.2
 
 
 class Auto(Uniform):
-    """Sobol points through the change of variables that short trials find best, if any is."""
+    """Sobol or lattice points through the transforms that short pilot runs find best, if any are.
+
+    Args:
+        transforms: the candidates, as registered names, `Transform` classes or objects. By default
+            they are Ulam's own, whatever plugins are installed.
+    """
+
+    keeps_mass = True
+    transforms: Sequence[Any] | None = None
+
+    def __init__(self, transforms: Sequence[Any] | None = None) -> None:
+        if transforms is not None and not isinstance(transforms, list | tuple):
+            raise UlamTypeError(
+                f'transforms must be a list, such as ["axes", MyTransform], not {transforms!r}'
+            )
+        if transforms is not None:
+            self.transforms = [registry.resolve("transform", each) for each in transforms]
 
     def adapt(self, pilot: Pilot) -> Sampler:
         target = pilot.target
@@ -36,18 +56,13 @@ class Auto(Uniform):
         may_use_chains = is_density and target.dim > 1
         if may_use_chains and target.dim > _MOST_DENSITY_DIMENSIONS:
             return Metropolis().adapt(pilot)
-        search = Search(pilot, quasi_random=True)
-        best = search.run()
-        if may_use_chains and (best is None or best.efficiency < _LEAST_EFFICIENCY):
+        transforms = self.transforms
+        if transforms is None:
+            transforms = [kind() for kind in BUILT_IN.values()]
+        selection = Selection(pilot, transforms, [Sobol(), Lattice()])
+        best = selection.best()
+        if may_use_chains and (best is None or best.ess < _LEAST_EFFICIENCY * best.size):
             return Metropolis().adapt(pilot)
-        if best is None:
-            return Sobol(2 if target.dim == 1 else 1)
-        return MappedSobol(best.chart, _net_order(best, search.planned))
-
-
-def _net_order(best: Trial, n: float) -> int:
-    """Order 2 pays in few dimensions, when the integrand is smooth and the net long."""
-    dim, is_smooth = best.chart.dim, best.steepness > 1.25
-    if dim == 2:
-        return 2 if is_smooth or best.rate[best.rows].min(initial=2) > 1.5 else 1
-    return 2 if dim == 1 or (dim <= 4 and is_smooth and n >= 1 << 18) else 1
+        return (
+            Sobol(2 if target.dim == 1 else 1) if best is None else frozen(selection.pilots, best)
+        )

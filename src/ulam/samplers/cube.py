@@ -7,7 +7,11 @@ from ulam._util.typing import Floats
 from ulam.core.sampler import Sampler
 from ulam.random.stream import Stream
 from ulam.targets import Target
+from ulam.targets.base import block_size
 from ulam.targets.batch import Batch
+
+# Long replicates are more accurate, and many give a steadier error bar.
+FEWEST_REPLICATES = 6
 
 
 def needs_unit_map(target: Target) -> str | None:
@@ -28,3 +32,42 @@ class CubeSampler(Sampler):
 
     def refusal(self, target: Target) -> str | None:
         return needs_unit_map(target)
+
+
+class SequenceSampler(Sampler):
+    """The first points of a randomised low-discrepancy sequence, a fresh one for each replicate."""
+
+    independent = False
+
+    @abstractmethod
+    def unit_blocks(
+        self, dim: int, start: int, n: int, size: int, stream: Stream
+    ) -> Iterator[Floats]:
+        """Points `start` to `start + n`, in arrays of at most `size`, a power of two."""
+
+    @abstractmethod
+    def spectrum(self, terms: Floats) -> Floats:
+        """From values at the first 2**j points, their squared coefficients but the constant's.
+
+        The error of the mean is the sum of the integrand's coefficients that these points cannot
+        tell from a constant. Each discrete coefficient is a like sum, so they show its size.
+        """
+
+    def draw(self, target: Target, n: int, stream: Stream) -> Iterator[Batch]:
+        return self.extend(target, 0, n, stream)
+
+    def extend(self, target: Target, done: int, n: int, stream: Stream) -> Iterator[Batch]:
+        blocks = self.unit_blocks(target.dim, done, n, block_size(target.dim), stream)
+        return map(target.from_unit, blocks)
+
+    def refusal(self, target: Target) -> str | None:
+        return needs_unit_map(target)
+
+    def layout(self, n: int, replicates: int | None) -> list[int]:
+        """Powers of two, since the points after one spoil the balance that gives the accuracy."""
+        return powers_of_two(n, replicates, FEWEST_REPLICATES)
+
+
+def powers_of_two(n: int, replicates: int | None, fewest: int) -> list[int]:
+    size = 1 << max(n // (replicates or fewest), 1).bit_length() - 1
+    return [size] * (replicates or n // size)

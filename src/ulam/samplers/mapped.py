@@ -1,59 +1,98 @@
-"""What `auto` and `vegas` become once they have adapted: points through a fixed chart."""
+"""What `auto` and `vegas` become once they have adapted: points through fixed transforms."""
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from ulam._util.typing import Floats
+import numpy as np
+
 from ulam.core.sampler import Sampler
 from ulam.random.stream import Stream
-from ulam.samplers.adaptive.chart import Chart
-from ulam.samplers.cube import needs_unit_map
-from ulam.samplers.sobol import Sobol
-from ulam.targets import Target
-from ulam.targets.batch import Batch
+from ulam.samplers.adaptive.composition import Composition
+from ulam.samplers.cube import needs_unit_map, powers_of_two
+from ulam.samplers.lattice import Lattice
+from ulam.targets import Batch, Box, Target
+
+# In one dimension the error comes from a cell or two and is far from normal, and digits abound.
+_FEWEST_REPLICATES_IN_ONE_DIMENSION = 14
+# A share of the integral that is too large to pass as part of the error bar.
+_SERIOUS = 0.01
 
 
 class Mapped(Sampler):
-    """Independent points through a chart. It is unbiased for any integrand of its dimension."""
+    """Another sampler's points through transforms. It is unbiased for any integrand.
 
-    def __init__(self, chart: Chart) -> None:
-        self.chart = chart
+    Args:
+        unreachable: the share of the integral that lies beyond the reach of floats.
+        unvisited: the share that was seen while adapting and that the run is likely to miss.
+        jump: the size of the terms' jumps along the first coordinate, relative to their mean.
+    """
+
+    keeps_mass = True
+
+    def __init__(
+        self,
+        points: Sampler,
+        composition: Composition,
+        unreachable: float = 0.0,
+        unvisited: float = 0.0,
+        jump: float = 0.0,
+    ) -> None:
+        self.points, self.composition = points, composition
+        self.unreachable, self.unvisited, self.jump = unreachable, unvisited, jump
+        self.independent = points.independent
+        self._cube = Box([(0.0, 1.0)] * composition.margins.shape[1])
+
+    def __repr__(self) -> str:
+        name = "lattice" if isinstance(self.points, Lattice) else "Sobol"
+        name = "independent" if self.independent else name
+        return f"{name} points through {self.composition}"
 
     def draw(self, target: Target, n: int, stream: Stream) -> Iterator[Batch]:
-        for m in target.batch_sizes(n):
-            yield self._place(target, stream.points(target.dim, m))
+        return self._placed(
+            target, self.points.draw(self._cube, n, stream), {"replicates": 1, "points": n}
+        )
 
-    def _place(self, target: Target, u: Floats) -> Batch:
-        return self.chart.place(target, u)
+    def extend(self, target: Target, done: int, n: int, stream: Stream) -> Iterator[Batch] | None:
+        more = self.points.extend(self._cube, done, n, stream)
+        return None if more is None else self._placed(target, more, {"points": n})
+
+    def _placed(
+        self, target: Target, batches: Iterator[Batch], counts: dict[str, int] | None
+    ) -> Iterator[Batch]:
+        composition = self.composition
+        for unit in batches:
+            with np.errstate(under="ignore", over="ignore"):
+                if composition.transforms:
+                    batch = composition.to_target(target, *composition.forward(unit))
+                else:
+                    batch = target.from_unit(unit.points)
+            batch.counts, counts = counts, None
+            yield batch
+
+    def layout(self, n: int, replicates: int | None) -> list[int]:
+        if self._cube.dim == 1 and not self.independent:
+            return powers_of_two(n, replicates, _FEWEST_REPLICATES_IN_ONE_DIMENSION)
+        return self.points.layout(n, replicates)
 
     def refusal(self, target: Target) -> str | None:
-        if target.dim != self.chart.dim:
-            return f"it was adapted in {self.chart.dim} dimension(s)"
+        if target.dim != self._cube.dim:
+            return f"it was adapted in {self._cube.dim} dimension(s)"
         return needs_unit_map(target)
 
     def review(self, counts: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
-        chart, warnings = self.chart, {}
-        if chart.unreachable > 0.01:
+        warnings = {}
+        if self.unreachable > _SERIOUS:
             warnings["heavy_tail"] = (
                 "the integrand grows so fast towards an edge that the part beyond the reach of "
                 "floats is not negligible, and the integral may not exist. If it does, take the "
                 "singularity out by a substitution, or use sampler=ulam.Importance(proposal)"
             )
-        if chart.unvisited > 0.01:
+        if self.unvisited > _SERIOUS:
             warnings["low_ess"] = (
-                f"adaptation met values worth about {chart.unvisited:.2g} times the answer where "
+                f"adaptation met values worth about {self.unvisited:.2g} times the answer where "
                 "the adapted points hardly go. Raise n, or split the region around its peaks"
             )
-        return {"resolution": min(chart.unreachable + chart.unvisited, 1.0)}, warnings
-
-
-class MappedSobol(Mapped, Sobol):
-    """Sobol points through a chart."""
-
-    def __init__(self, chart: Chart, order: int = 1) -> None:
-        self.chart, self.order = chart, order
-        if chart.dim == 1:
-            # The error then comes from a cell or two and is far from normal, and digits abound.
-            self._fewest_replicates = 14
-
-    draw = Sobol.draw
+        # Every replicate may fall on the same side of a jump, in the one stratum that holds it.
+        at_jump = self.jump * math.sqrt(counts.get("replicates", 0) / 12) / counts.get("points", 1)
+        return {"resolution": min(self.unreachable + self.unvisited + at_jump, 1.0)}, warnings

@@ -1,13 +1,13 @@
 """Adaptive importance sampling after Lepage (1978), on pseudo-random points."""
 
-from dataclasses import replace
-
 from ulam.core.sampler import Pilot, Sampler
-from ulam.samplers.adaptive.search import Search
+from ulam.samplers.adaptive.composition import Composition
+from ulam.samplers.adaptive.freezing import frozen
+from ulam.samplers.adaptive.selection import Selection
 from ulam.samplers.cube import needs_unit_map
-from ulam.samplers.mapped import Mapped
 from ulam.samplers.uniform import Uniform
 from ulam.targets import Target
+from ulam.transforms import Axes, EndpointPower, Peaks, SmoothAxes, Widen
 
 
 class Vegas(Uniform):
@@ -17,11 +17,14 @@ class Vegas(Uniform):
         return needs_unit_map(target)
 
     def adapt(self, pilot: Pilot) -> Sampler:
-        best = None if pilot.integrand is None else Search(pilot, quasi_random=False).run()
-        if best is None:
+        if pilot.integrand is None:
             return Uniform()
-        chart = best.chart
-        if best.efficiency < 0.9 and len(chart.axes.axes) and chart.axes.powers.max() == 1:
-            # What is no product has mass off the axes' own peaks, where a tight map starves it.
-            chart = replace(chart, axes=chart.axes.relaxed())
-        return Mapped(chart)
+        # Left to itself an axis map settles on the peak that was hit best, so all are found first.
+        transforms = [Widen(), EndpointPower(), Peaks(), SmoothAxes(), Axes()]
+        selection = Selection(pilot, transforms, [Uniform()], _is_separable)
+        best = selection.best()
+        return Uniform() if best is None else frozen(selection.pilots, best)
+
+
+def _is_separable(composition: Composition) -> bool:
+    return not any(isinstance(each, Peaks) for each in composition.transforms)

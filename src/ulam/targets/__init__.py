@@ -6,12 +6,13 @@ from typing import Any
 from ulam._util.errors import UlamTypeError
 from ulam._util.validation import brief
 from ulam.targets.base import Target
+from ulam.targets.batch import Batch
 from ulam.targets.box import Box
 from ulam.targets.density import Density
 from ulam.targets.distributions import from_distribution, is_distribution, is_univariate
 from ulam.targets.independent import Independent
 
-__all__ = ["Box", "Density", "Target", "as_target", "is_distribution"]
+__all__ = ["Batch", "Box", "Density", "Target", "as_target", "is_distribution"]
 
 
 def as_target(spec: Any, *, integral: bool | None = False) -> Target:

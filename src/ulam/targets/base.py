@@ -44,6 +44,7 @@ class Target(ABC):
             weights of a target that is not normalized count only up to a constant.
         has_unit_map: `from_unit` works.
         on_surface: the points fill no volume, so `logpdf` is no density over all coordinates.
+        rectangular: `low` and `high` are its very limits, and `from_unit` is that of such bounds.
     """
 
     dim: int
@@ -55,6 +56,7 @@ class Target(ABC):
     needs_mass: bool = False
     has_unit_map: bool = True
     on_surface: bool = False
+    rectangular: bool = False
     is_normal: bool = False
 
     @abstractmethod

@@ -49,6 +49,12 @@ class Batch:
             score=self.score,
         )
 
+    def moved(self, step: "Batch") -> "Batch":
+        """The points of `step`, which were mapped from these, with the weights of both."""
+        if self.weights is not None:
+            step = step.reweighted(self.weights)
+        return step if self.log_weights is None else step.reweighted(self.log_weights, log=True)
+
     def log_magnitudes(self) -> Floats:
         """The logarithm of each point's whole absolute weight."""
         total = np.zeros(self.points.shape[-1])

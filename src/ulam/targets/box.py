@@ -1,5 +1,6 @@
 """Bounds: finite, infinite, reversed, or dependent on earlier coordinates."""
 
+import copy
 import math
 from numbers import Real
 from typing import Any
@@ -28,13 +29,14 @@ class Box(Target):
         self.limits = [
             _read_pair(pair, axis) for axis, pair in enumerate([pairs] if self.scalar else pairs)
         ]
-        self.dim = len(self.limits)
+        self.dim, self._log_height = len(self.limits), 0.0
         ends = np.array(
             [[end if isinstance(end, float) else np.nan for end in pair] for pair in self.limits]
         )
         self._dependent = np.isnan(ends).any(axis=1)
         self.low = np.where(self._dependent, -np.inf, ends.min(axis=1))
         self.high = np.where(self._dependent, np.inf, ends.max(axis=1))
+        self.rectangular = not self._dependent.any()
         self._dependent_axes: list[int] = np.flatnonzero(self._dependent).tolist()
         finite = np.isfinite(ends).all(axis=1)
         self._curved_axes: list[int] = np.flatnonzero(~finite).tolist()
@@ -72,6 +74,15 @@ class Box(Target):
                     "finite bounds that enclose something, or a distribution, or use integrate"
                 )
 
+    def with_unit_mass(self) -> "Box":
+        """An average over fixed finite limits, as an integral. Other regions stay as they are."""
+        if self.needs_mass or not self.is_plain:
+            return self
+        box = copy.copy(self)
+        box.needs_mass, box._log_height = True, -self._log_volume
+        box.sign, box._volume, box._volume_fits = 1.0, 1.0, True
+        return box
+
     def from_unit(self, u: Floats) -> Batch:
         u = self._as_columns(u)
         x = u
@@ -100,7 +111,7 @@ class Box(Target):
             return batch.reweighted(np.log(np.abs(jacobians)).sum(axis=0), log=True)
 
     def logpdf(self, x: Floats) -> Floats:
-        return np.where(self.orientation(x) != 0, 0.0, -np.inf)
+        return np.where(self.orientation(x) != 0, self._log_height, -np.inf)
 
     def orientation(self, x: Floats) -> Floats:
         """0 outside the region; inside, -1 where an odd number of limits is reversed, else 1."""

@@ -42,6 +42,7 @@ class Density(Target):
         self.low, self.high = self._box.low, self._box.high
         if (self.low == self.high).any():
             raise UlamValueError(f"the bounds {bounds!r} enclose nothing; give low < high")
+        self.rectangular = self._box.rectangular and self.dim > 1
         self._everywhere = all(pair == line for pair in self._box.limits)
         self._function = BatchFunction(logpdf, scalar=self.scalar, role="the log-density")
         self._scan: Scan | None = None

@@ -1,4 +1,4 @@
-"""The conformance kit: holds a sampler, a generator or an integrand to its whole contract."""
+"""The conformance kit: holds a plugin to its whole contract."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,6 +9,7 @@ from ulam.testing.report import Report, Row
 from ulam.testing.rngs import RNGSubject
 from ulam.testing.samplers import SamplerSubject
 from ulam.testing.subject import Subject
+from ulam.testing.transforms import TransformSubject
 
 __all__ = [
     "Report",
@@ -16,11 +17,13 @@ __all__ = [
     "check_integrand",
     "check_rng",
     "check_sampler",
+    "check_transform",
     "parametrize_with_checks",
 ]
 
 _SUBJECTS: dict[str, type[Subject]] = {
-    subject.kind: subject for subject in (SamplerSubject, RNGSubject, IntegrandSubject)
+    subject.kind: subject
+    for subject in (SamplerSubject, RNGSubject, IntegrandSubject, TransformSubject)
 }
 
 
@@ -45,17 +48,28 @@ def check_integrand(integrand: Any, *, seed: int = 0) -> Report:
     return IntegrandSubject(integrand, seed=seed).report()
 
 
+def check_transform(
+    transform: Any, problems: Sequence[Any] | None = None, *, seed: int = 0
+) -> Report:
+    """Check a transform's map, Jacobian and inverse, as it is after fitting to known problems.
+
+    Args:
+        problems: as for `check_sampler`. It must fit itself to at least one.
+    """
+    return TransformSubject(transform, seed=seed, problems=problems).report()
+
+
 def parametrize_with_checks(kind: str, *subjects: Any, **options: Any) -> Any:
     """A pytest decorator for `def test_conforms(check): check()`, with one case for each check.
 
     Args:
-        kind: "sampler", "rng" or "integrand".
-        options: `seed`, and for samplers `problems`.
+        kind: "sampler", "rng", "integrand" or "transform".
+        options: `seed`, and for samplers and transforms `problems`.
     """
     if kind not in _SUBJECTS or not subjects:
         raise UlamValueError(
-            f'give a kind ("sampler", "rng" or "integrand") and what to check, as in '
-            f'parametrize_with_checks("sampler", "mine"), not {(kind, *subjects)!r}'
+            f'give a kind ("sampler", "rng", "integrand" or "transform") and what to check, '
+            f'as in parametrize_with_checks("sampler", "mine"), not {(kind, *subjects)!r}'
         )
     pytest = import_extra("pytest", "test")
 

@@ -10,9 +10,9 @@ from ulam.cli import options
 from ulam.cli.user_code import is_reference, load_reference
 from ulam.registry import specs
 from ulam.registry.entries import INTERFACES, class_of, is_bit_generator_class
-from ulam.testing import check_integrand, check_rng, check_sampler
+from ulam.testing import check_integrand, check_rng, check_sampler, check_transform
 
-_KINDS = ("sampler", "rng", "integrand")
+_KINDS = ("sampler", "rng", "integrand", "transform")
 
 
 def add_command(add_parser: options.AddParser) -> None:
@@ -26,14 +26,15 @@ def add_command(add_parser: options.AddParser) -> None:
         "names",
         metavar="NAME",
         nargs="+",
-        help="a registered sampler, generator or integrand, with any settings; or FILE.py:NAME",
+        help="a registered sampler, generator, integrand or transform, with any settings; "
+        "or FILE.py:NAME",
     )
     parser.add_argument("--kind", choices=_KINDS, help="needed only if kinds share the name")
     parser.add_argument(
         "--problem",
         action="append",
         metavar="INTEGRAND",
-        help="try a sampler on this, in place of the standard problems; may be repeated",
+        help="try a sampler or transform on this, in place of the usual problems; may be repeated",
     )
     parser.add_argument("--seed", type=options.count, default=0, help="(default: 0)")
     parser.add_argument("--json", action="store_true", help="print one JSON report for each name")
@@ -44,12 +45,13 @@ def run(args: argparse.Namespace) -> int:
     subjects = [_loaded(name) for name in args.names]
     problems = args.problem and [_loaded(name) for name in args.problem]
     kinds = [args.kind or _kind_of(subject) for subject in subjects]
-    if problems and "sampler" not in kinds:
-        raise UlamValueError("--problem is for samplers; leave it out")
+    if problems and not {"sampler", "transform"} & set(kinds):
+        raise UlamValueError("--problem is for samplers and transforms; leave it out")
     reports = []
     for subject, kind in zip(subjects, kinds, strict=True):
-        if kind == "sampler":
-            reports.append(check_sampler(subject, problems, seed=args.seed))
+        if kind in ("sampler", "transform"):
+            with_problems = check_sampler if kind == "sampler" else check_transform
+            reports.append(with_problems(subject, problems, seed=args.seed))
         else:
             check = check_rng if kind == "rng" else check_integrand
             reports.append(check(subject, seed=args.seed))
@@ -69,7 +71,7 @@ def _kind_of(subject: Any) -> str:
     if not isinstance(subject, str):
         kinds = [kind for kind in _KINDS if issubclass(class_of(subject), INTERFACES[kind])]
         if not kinds and not is_bit_generator_class(subject):
-            raise UlamValueError(f"{subject!r} is no ulam.Sampler, ulam.RNG or ulam.Integrand")
+            raise UlamValueError(f"{subject!r} is no ulam.Sampler, RNG, Integrand or Transform")
         return kinds[0] if kinds else "rng"
     name = specs.name_in(subject).rpartition(":")[2]
     known = [(each, kind) for kind in _KINDS for each in registry.available(kind)]

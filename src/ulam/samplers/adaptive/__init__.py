@@ -1,1 +1,1 @@
-"""Changes of variables that flatten an integrand, and the search for the best one."""
+"""Selecting the transforms that leave the least error, by short pilot runs."""

@@ -1,35 +1,53 @@
-"""How a weighted sample says that each axis should be sampled next."""
+"""A map of each axis that follows the marginals of a weighted sample, as in Lepage's VEGAS."""
 
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
 from ulam._util.typing import Floats, Ints
-from ulam.samplers.adaptive.axes import BINS
+from ulam.core.transform import PilotSample, Transform
+from ulam.targets import Batch
+from ulam.transforms.axis_table import BINS, AxisTable
 
 # Standard deviations of the smoothing kernels to choose from, in bins.
 _WIDTHS = (1.5, 3, 6, 12, 24, 48)
 # No bin loses more than this share of its points in one step.
 _FLOOR = 0.05
+# An axis with less than this share of the strongest one's variance waits for a later fit. A net
+# integrates it well as it is, and a map of it would add noise.
+_WEAKEST = 0.04
 
 
-def effective_size(weights: Floats) -> float:
-    return float(weights.sum() ** 2 / (weights @ weights))
+@dataclass(frozen=True, eq=False)
+class Axes(Transform):
+    """Gathers the points along each axis to where the integrand is large."""
+
+    table: AxisTable | None = None
+
+    stage = 1
+
+    def __repr__(self) -> str:
+        count = 0 if self.table is None else len(self.table.axes)
+        return f"a map of {count} {'axis' if count == 1 else 'axes'}"
+
+    def fit(self, sample: PilotSample) -> "Axes | None":
+        if not sample.explored:
+            return None
+        table = self.table or AxisTable.identity()
+        axes, densities = _corrections(table.inverse(sample.points()).points, sample.weights)
+        return Axes(table.refined(axes, densities)) if len(axes) else None
+
+    def forward(self, y: Floats) -> Batch:
+        assert self.table is not None
+        return self.table.forward(y)
+
+    def inverse(self, x: Floats) -> Batch:
+        assert self.table is not None
+        return self.table.inverse(x)
 
 
-def tempered(sizes: Floats, wanted: float) -> tuple[Floats, bool]:
-    """The highest power of `sizes`, up to 1, that `wanted` points carry; and if they were ample."""
-    weights = sizes / sizes.max()
-    ample = effective_size(weights) >= wanted
-    wanted = min(wanted, 0.6 * np.count_nonzero(weights))
-    while effective_size(weights) < wanted:
-        root = np.sqrt(weights)
-        halfway = root * np.sqrt(root)
-        weights = halfway if effective_size(halfway) >= wanted else root
-    return weights, ample
-
-
-def corrections(y: Floats, weights: Floats) -> tuple[Ints, Floats]:
+def _corrections(y: Floats, weights: Floats) -> tuple[Ints, Floats]:
     """The axes along which the weights truly vary, and their smoothed mean in each bin.
 
     Each half of the sample picks the smoothing for the other. An axis that neither half can
@@ -38,8 +56,7 @@ def corrections(y: Floats, weights: Floats) -> tuple[Ints, Floats]:
     dim, m = y.shape
     bins = (y * BINS).astype(np.intp)
     bins[:, m // 2 :] += BINS
-    excess = weights / weights.mean() - 1
-    sums = np.array([np.bincount(row, excess, 2 * BINS) for row in bins])
+    sums = np.array([np.bincount(row, weights * m, 2 * BINS) for row in bins])
     # In the cosine basis, smoothing is a multiplication.
     basis, gains = _cosines()
     spectra = (sums.reshape(-1, BINS) @ basis).reshape(dim, 2, -1) / (m / 2 / BINS)
@@ -51,8 +68,9 @@ def corrections(y: Floats, weights: Floats) -> tuple[Ints, Floats]:
     gain = gains[best]
     signal = (whole**2 * gain**2).sum(axis=1)
     # Noise is pooled over the axes too: a few low frequencies estimate it poorly.
-    hiss = (np.maximum(noise, noise.mean(axis=0) * 0.5) * gain**2).sum(axis=1)
-    axes = np.flatnonzero(signal > (1.2 + 0.5 * np.log(dim)) * hiss + 1e-24)
+    chance = (np.maximum(noise, noise.mean(axis=0) * 0.5) * gain**2).sum(axis=1)
+    is_real = signal > (1.2 + 0.5 * np.log(dim)) * chance + 1e-24
+    axes = np.flatnonzero(is_real & (signal > _WEAKEST * signal.max()))
     if np.count_nonzero(weights) < 16 and dim <= 32:
         axes, gain = np.arange(dim), gains[np.full(dim, -1)]
     means = 1 + (whole * gain)[axes] @ basis.T

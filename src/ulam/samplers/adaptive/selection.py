@@ -1,0 +1,276 @@
+"""Choosing among transforms and point sets, with no knowledge of any particular one."""
+
+import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from ulam._util.errors import PluginError
+from ulam.core.sampler import Pilot, Sampler
+from ulam.core.transform import Transform
+from ulam.samplers.adaptive.budget import SMALLEST_RUN, Budget
+from ulam.samplers.adaptive.composition import Composition
+from ulam.samplers.adaptive.pilot_run import PilotRun
+from ulam.samplers.adaptive.pilots import BudgetSpent, IntegrandFailed, Pilots
+from ulam.samplers.adaptive.pool import FEWEST_HITS, Pool, best_to_fit
+from ulam.samplers.lattice import Lattice
+from ulam.stats.tail_diagnostics import FEWEST_EFFECTIVE
+
+_MOST_FITS = 16
+# Scores are logarithms of errors. A gain below the first of these is within their noise. A run that
+# is behind the best by the second is no finalist, and by the third is not built on.
+_GAIN, _BEHIND, _HOPELESS = 0.2, 1.5, 3.0
+# How many runs are built on at each stage, besides the plain one, and how many are finalists.
+_BEAM, _FINALISTS = 2, 3
+# Each transform roughens what later ones see, so in choosing what to build on it counts this much.
+_ROUGHNESS = 1.0
+# The error of a net on a jump falls at about this power. Fits of one transform are compared at it,
+# since the measured rate is too noisy; and a lattice gains nothing below it.
+_SLOW_RATE = 0.7
+# Up to this order, an endpoint singularity may be left as it is.
+_MILD_ORDER = 0.2
+
+
+class _Enough(Exception):
+    """The error is as small as it needs to be."""
+
+
+class Selection:
+    """A beam search over compositions of transforms.
+
+    Stage by stage, each transform is fitted inside the most promising compositions so far, run, and
+    fitted again while that pays. The finalists then get longer runs, on each point set.
+
+    Args:
+        point_sets: the first is used while fitting.
+        admits: whether a composition may be chosen. Others still serve as pilot runs.
+    """
+
+    def __init__(
+        self,
+        pilot: Pilot,
+        transforms: Sequence[Transform],
+        point_sets: Sequence[Sampler],
+        admits: Callable[[Composition], bool] = lambda _: True,
+    ) -> None:
+        self._pilot, self._transforms, self._point_sets = pilot, transforms, point_sets
+        self._admits, self._budget = admits, Budget(pilot)
+        self.pilots = Pilots(pilot, self._budget.usual)
+        self._ranking, self._size = self.pilots.ranking, self._budget.first
+        self._candidates: list[PilotRun] = []
+        # The runs whose points lie in the target's own spaces, and the hits of the unfitted ones.
+        self._outermost: list[PilotRun] = []
+        self._hits, self._is_probed = 0, False
+
+    def best(self) -> PilotRun | None:
+        """The run to follow, or `None` if the budget allows none."""
+        if self._size < SMALLEST_RUN or self.pilots.spare < 4 * self._size:
+            return None
+        with np.errstate(all="ignore"):
+            with suppress(_Enough):
+                with suppress(BudgetSpent):
+                    self._search()
+                    while (
+                        1024 * self._size < self._ranking.planned
+                        and self._size < self._budget.largest
+                    ):
+                        self._size = min(8 * self._size, self._budget.largest)
+                        self._search()
+                self._final_round()
+            return self._leader()
+
+    def _search(self) -> None:
+        plain = self._explore()
+        kept, score = [plain], self._ranking.score
+        fitted = [each for each in self._transforms if not each.explores]
+        for stage in sorted({each.stage for each in fitted}):
+            outers = sorted(
+                kept,
+                key=lambda run: (
+                    score(run) + _ROUGHNESS * stage**2 / 2 * len(run.composition.transforms)
+                ),
+            )
+            for transform in (each for each in fitted if each.stage == stage):
+                for outer in dict.fromkeys([*outers[:_BEAM], plain]):
+                    if outer is plain or score(outer) < score(self._leader()) + _HOPELESS:
+                        kept += self._fit(
+                            transform, outer, self._outermost if outer is plain else [outer]
+                        )
+
+    def _explore(self) -> PilotRun:
+        """A run with no transform, and others that look further while it shows too little."""
+        plain = self._plain_run(self._size)
+        if plain.failed or plain.error.max() < math.log(1e-16):
+            raise _Enough  # The integrand is constant, or the run proper will say where it fails.
+        for transform in self._transforms:
+            if transform.explores and (self._hits < FEWEST_HITS or plain.ess < FEWEST_EFFECTIVE):
+                self._fit(transform, plain, self._outermost)
+        size = 4 * self._size
+        while (
+            self._hits < FEWEST_HITS
+            and plain.margins is None
+            and size <= min(self._budget.longest, self.pilots.spare / 3)
+        ):
+            plain, size = self._plain_run(size), 4 * size
+        return plain
+
+    def _plain_run(self, size: int) -> PilotRun:
+        run = self._run(Composition((), self.pilots.boundary.margins), size)
+        self._outermost.append(run)
+        self._candidates.append(run)
+        self._take_in(run)
+        return run
+
+    def _fit(self, transform: Transform, outer: PilotRun, runs: list[PilotRun]) -> list[PilotRun]:
+        """Fit, run and fit again. Gives the best run if there is one, and adds to `runs`.
+
+        Args:
+            runs: those whose points lie inside the transforms of `outer`.
+        """
+        own: list[PilotRun] = []
+        best: list[PilotRun] = []
+        sample, stalled = best_to_fit(runs), 0
+        with suppress(BudgetSpent, IntegrandFailed, np.linalg.LinAlgError):
+            while len(own) < _MOST_FITS and (transform.explores or sample[0].shows_something):
+                pool = Pool(self.pilots, outer, sample, self._hits >= FEWEST_HITS)
+                if (fitted := transform.fit(pool)) is None:
+                    break
+                if not isinstance(fitted, Transform):
+                    raise PluginError(
+                        f"{type(transform).__name__}.fit returned {fitted!r}; it "
+                        "must return a Transform or None"
+                    )
+                transform, run = fitted, self._run_inside(outer, fitted, own)
+                own.append(run)
+                if transform.explores:
+                    self._take_in(run)
+                    sample = best_to_fit([*runs, *own])
+                    continue
+                gain = self._gain(best[0], run) if best else math.inf
+                if gain > 0:
+                    self._candidates = [each for each in self._candidates if each not in best]
+                    self._candidates += [run] * self._admits(run.composition)
+                    best = [run]
+                self._take_in(run)
+                is_rising = pool.efficiency == 0 or all(
+                    run.log_mass > each.log_mass + 1 for each in own[:-1]
+                )
+                stalled = 0 if gain > _GAIN or is_rising else stalled + 1
+                if stalled >= self._patience(run, pool):
+                    break
+                sample = (
+                    [run]
+                    if run.ess < FEWEST_EFFECTIVE and run.shows_something
+                    else best_to_fit(own)
+                )
+        runs += own if transform.explores or not own else best_to_fit(own)
+        return best
+
+    def _run_inside(self, outer: PilotRun, inner: Transform, earlier: list[PilotRun]) -> PilotRun:
+        composition = replace(outer.composition, margins=self.pilots.boundary.margins)
+        run = self._run(composition.around(inner), max(self._size, inner.fewest_points))
+        if inner.fewest_points > 1:
+            # A quarter of its run says nothing, and the integrand is as smooth as it was.
+            run.rate = np.maximum(outer.rate, _SLOW_RATE) + 0.15
+        elif earlier and earlier[-1].ess >= FEWEST_EFFECTIVE:
+            run.rate = (run.rate + earlier[-1].rate) / 2
+        return run
+
+    def _gain(self, before: PilotRun, after: PilotRun) -> float:
+        """Of one fit over another. The spread of the terms is a steadier sign than the error."""
+        scores = [self._ranking.score(run, _SLOW_RATE) for run in (before, after)]
+        spreads = [
+            math.log(max(1 / max(run.efficiency, 1e-9) - 1, 1e-30)) / 2 for run in (before, after)
+        ]
+        return (
+            math.inf
+            if scores[0] == math.inf
+            else scores[0] - scores[1] + (spreads[0] - spreads[1]) / 3
+        )
+
+    def _patience(self, run: PilotRun, pool: Pool) -> int:
+        """How many fits in a row may gain nothing."""
+        own, leading = self._ranking.own_score(run), self._ranking.score(self._leader())
+        if own > leading + _BEHIND:
+            # A fit that is far less even than its sample has the wrong form.
+            return 0 if not pool.tempered and run.efficiency < pool.efficiency / 8 else 1
+        has_missed = self._ranking.score(run) > own + 1
+        return 4 if pool.tempered else 2 if has_missed or run.efficiency < 0.5 else 1
+
+    def _final_round(self) -> None:
+        """Longer runs of the finalists, on each point set, as far as the budget goes."""
+        finalists, ranking = self._ranking.best(self._candidates, _FINALISTS), self._ranking
+        least = ranking.score(finalists[0])
+        self.pilots.allowance = self._budget.allowance(least, ranking.planned, is_final=True)
+        entries = [
+            (run, sampler)
+            for run in finalists
+            if ranking.score(run) < least + _BEHIND and run.ess >= FEWEST_EFFECTIVE
+            for sampler in (self._point_sets if self._may_vary(run) else [run.sampler])
+        ]
+        if len(entries) < 2:
+            return
+        size = max(
+            self._budget.final_size(ranking.planned, self.pilots.spare / len(entries)), self._size
+        )
+        longer = []
+        for run, sampler in entries:
+            with suppress(BudgetSpent, IntegrandFailed):
+                is_long = sampler is run.sampler and (run.size >= size or _fewest_points(run) > 1)
+                longer.append(run if is_long else self._run(run.composition, size, sampler))
+                longer[-1].rate = (
+                    (2 * longer[-1].rate + run.rate) / 3
+                    if run.sampler is self._point_sets[0]
+                    else longer[-1].rate
+                )
+        self._candidates = longer or self._candidates
+
+    def _may_vary(self, run: PilotRun) -> bool:
+        """Whether a run's transforms are worth trying on other point sets."""
+        is_smooth = run.rate[run.rows].min() > _SLOW_RATE
+        return bool(is_smooth and run.sampler is self._point_sets[0] and _fewest_points(run) == 1)
+
+    def _run(self, composition: Composition, m: int, sampler: Sampler | None = None) -> PilotRun:
+        periodic = any(each.periodic for each in composition.transforms[-1:])
+        sampler = sampler or (Lattice(tent=False) if periodic else self._point_sets[0])
+        run = self.pilots.run(composition, sampler, m, periodic)
+        if not (composition.transforms or self._is_probed) and run.hits >= FEWEST_HITS:
+            self._probe(run)
+        if (
+            not composition.transforms
+            and (order := self.pilots.boundary.orders.max()) > _MILD_ORDER
+        ):
+            # A short run hardly feels a singularity, and would promise a rate that cannot be kept.
+            run.rate = np.minimum(run.rate, max(1 - order, 0.5))
+        return run
+
+    def _probe(self, run: PilotRun) -> None:
+        self._is_probed = True
+        self.pilots.probe_boundary(run)
+
+    def _take_in(self, run: PilotRun) -> None:
+        """Count a run's hits, plan the budget anew, and stop if that is enough."""
+        ranking, transforms = self._ranking, run.composition.transforms
+        if all(each.explores for each in transforms):
+            self._hits += run.hits
+            if not self._is_probed and run.hits >= FEWEST_HITS:
+                self._probe(run)
+        leader = self._leader()
+        # At a singularity plain points would be flagged, and so could not stop.
+        if leader.composition.transforms or self.pilots.boundary.orders.max() <= _MILD_ORDER:
+            is_whole = ranking.score(leader) < ranking.own_score(leader) + 1
+            needed = self._budget.points_needed(leader) if is_whole else math.inf
+            ranking.planned = min(max(needed, self._size), self._pilot.n)
+        score = ranking.score(leader)
+        self.pilots.allowance = self._budget.allowance(score, ranking.planned)
+        if self._budget.is_enough(score, ranking.planned):
+            raise _Enough
+
+    def _leader(self) -> PilotRun:
+        return self._ranking.best(self._candidates)[0]
+
+
+def _fewest_points(run: PilotRun) -> int:
+    return max((each.fewest_points for each in run.composition.transforms), default=1)

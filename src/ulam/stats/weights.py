@@ -1,0 +1,41 @@
+"""Importance weights: their effective sample size, and tempering."""
+
+import numpy as np
+
+from ulam._util.typing import Floats
+
+
+def effective_size(weights: Floats) -> float:
+    return float(weights.sum() ** 2 / (weights @ weights + 1e-300))
+
+
+def from_logs(logs: Floats) -> Floats:
+    """Weights whose largest is 1; all 0 if every logarithm is -inf."""
+    return np.asarray(np.exp(logs - logs.max(initial=-1e300)))
+
+
+def log_sum(logs: Floats) -> Floats:
+    """The logarithm of the sum of each column's exponentials."""
+    if len(logs) == 1:
+        return np.asarray(logs[0])
+    top = logs.max(axis=0, initial=-1e300)
+    with np.errstate(divide="ignore"):
+        return np.asarray(top + np.log(np.exp(logs - top).sum(axis=0)))
+
+
+def temper(logs: Floats, wanted: float) -> tuple[Floats, bool]:
+    """The highest power of the weights, up to 1, that has the effective size `wanted`.
+
+    Returns them with sum 1, and whether the true weights fell short.
+    """
+    weights = from_logs(logs)
+    fell_short = effective_size(weights) < wanted
+    wanted = min(wanted, 0.6 * np.count_nonzero(logs > -np.inf))
+    if effective_size(weights) < wanted:
+        low, high = -24.0, 0.0
+        for _ in range(7):
+            middle = (low + high) / 2
+            enough = effective_size(from_logs(logs * 2**middle)) >= wanted
+            low, high = (middle, high) if enough else (low, middle)
+        weights = from_logs(logs * 2**low)
+    return weights / (weights.sum() + 1e-300), fell_short

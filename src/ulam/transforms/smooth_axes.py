@@ -1,0 +1,64 @@
+"""A map of each axis with a log-polynomial density, for integrands that are nearly products."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ulam._util.typing import Floats
+from ulam.core.transform import PilotSample, Transform
+from ulam.targets import Batch
+from ulam.transforms.axis_table import BINS, AxisTable
+
+_DEGREE = 4
+# The regression needs this many points for each coefficient.
+_POINTS_EACH = 4
+# The share of the log-values' variance that a sum over the axes may leave unexplained.
+_MOST_MISFIT = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class SmoothAxes(Transform):
+    """Fits the logarithm of the integrand as a sum of polynomials, one for each axis.
+
+    A regression on the values has none of the sampling error of a histogram, and the map is as
+    smooth as the integrand.
+    """
+
+    table: AxisTable | None = None
+
+    stage = 1
+
+    def __repr__(self) -> str:
+        return "a smooth map of each axis"
+
+    def fit(self, sample: PilotSample) -> "SmoothAxes | None":
+        dim, logs = sample.dim, sample.log_values()
+        is_sparse = len(logs) < _POINTS_EACH * _DEGREE * dim or not np.isfinite(logs).all()
+        if self.table is not None or is_sparse or sample.tempered:
+            return None
+        # Half way to the true weights: large values count most, and the rest still constrain it.
+        weights = np.sqrt(sample.weights)
+        weights /= weights.sum()
+        centred = logs - weights @ logs
+        features = _legendre(sample.points()).reshape(-1, len(logs))
+        features -= (features @ weights)[:, None]
+        weighted = features * weights
+        slopes = np.linalg.solve(weighted @ features.T, weighted @ centred)
+        if not weights @ (centred - slopes @ features) ** 2 < _MOST_MISFIT * weights @ centred**2:
+            return None
+        grid = (np.arange(16 * BINS) + 0.5) / (16 * BINS)
+        curves = slopes.reshape(_DEGREE, dim).T @ _legendre(grid)
+        return SmoothAxes(AxisTable.of_log_densities(curves))
+
+    def forward(self, y: Floats) -> Batch:
+        assert self.table is not None
+        return self.table.forward(y)
+
+    def inverse(self, x: Floats) -> Batch:
+        assert self.table is not None
+        return self.table.inverse(x)
+
+
+def _legendre(u: Floats) -> Floats:
+    """The polynomials of degree 1 and up on the unit interval, along a new first axis."""
+    return np.moveaxis(np.polynomial.legendre.legvander(2 * u - 1, _DEGREE), -1, 0)[1:].copy()
