@@ -7,7 +7,8 @@ from ulam.samplers.adaptive.selection import Selection
 from ulam.samplers.cube import needs_unit_map
 from ulam.samplers.uniform import Uniform
 from ulam.targets import Target
-from ulam.transforms import Axes, EndpointPower, Peaks, SmoothAxes, Widen
+from ulam.transforms import Axes, EndpointPower, Peaks, Widen
+from ulam.transforms.smooth_axes import SmoothAxes
 
 
 class Vegas(Uniform):

@@ -57,7 +57,6 @@ class Target(ABC):
     has_unit_map: bool = True
     on_surface: bool = False
     rectangular: bool = False
-    is_normal: bool = False
 
     @abstractmethod
     def logpdf(self, x: Floats) -> Floats:

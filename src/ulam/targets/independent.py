@@ -36,7 +36,6 @@ class Independent(Target):
             self.low[axes], self.high[axes] = marginal.low, marginal.high
             self.discrete_axes[axes] = marginal.discrete
         self.discrete = bool(self.discrete_axes.all())
-        self.is_normal = all(marginal.is_normal for marginal, _ in self._groups)
 
     def __repr__(self) -> str:
         if self.dim == 1:

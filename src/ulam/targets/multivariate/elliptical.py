@@ -19,7 +19,6 @@ _FARTHEST = 1e150
 class Normal(Mapped):
     """Mapped along its principal axes, the widest first, which suits Sobol points."""
 
-    is_normal = True
     draw, tail_probes = Target.draw, Target.tail_probes
 
     def from_scores(self, z: Floats) -> Floats:
