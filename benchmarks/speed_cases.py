@@ -40,7 +40,7 @@ def peer(run, n):
     counts = []
 
     def counted(x):
-        counts.append(x.shape[1])
+        counts.append(x.size // DIM)
         return gaussian(x)
 
     run(SimpleNamespace(dim=DIM, on_cube=counted), n, next(seeds))

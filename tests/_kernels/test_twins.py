@@ -85,7 +85,8 @@ def sequences(draw):
         else:
             generator[1:] = (generator[1] | np.uint64(1)) << np.uint64(63) - places
     generator[0, 0] = draw(st.sampled_from([0, top - 1, top // 2, int(generator[0, 0])]))
-    return kind, generator, 2**count - m - draw(st.integers(0, 2**count - m)), m
+    start = 2**count - m - draw(st.integers(0, 2**count - m))
+    return kind, generator, [range(start, start + m), range(min(m + 5, 2**count))]
 
 
 def axis_map(random, dim):
@@ -96,13 +97,14 @@ def axis_map(random, dim):
 
 @given(sequences())
 def test_points_of_sequences(sequence):
-    kind, generator, start, m = sequence
-    u = TWINS.sequence_points(*sequence)
-    assert bits(from_compiled(lambda kernels: kernels.sequence_points(*sequence))) == bits(u)
+    kind, generator, (indices, _) = sequence
+    u, _ = both = tuple(TWINS.sequence_points(*sequence))
+    found = from_compiled(lambda kernels: tuple(kernels.sequence_points(*sequence)))
+    assert bits(found) == bits(both)
     assert u.min() > 0 and u.max() < 1
-    for j in (0, m // 2, m - 1):
+    for j in (0, len(indices) // 2, -1):
         shift, *columns = generator[:, 0].tolist()
-        picked = [column for bit, column in enumerate(columns) if start + j >> bit & 1]
+        picked = [column for bit, column in enumerate(columns) if indices[j] >> bit & 1]
         if kind == Kind.NET:
             digits = functools.reduce(operator.xor, picked, shift)
         else:
@@ -136,8 +138,8 @@ def test_axis_maps(y, random):
 def test_fused_points_are_the_mapped_points(sequence, random):
     by = axis_map(random, sequence[1].shape[1])
     for kernels in EVERY:
-        apart = kernels.map_axes(kernels.sequence_points(*sequence), by)
-        assert bits(kernels.mapped_points(*sequence, by)) == bits(apart)
+        apart = [bits(kernels.map_axes(y, by)) for y in kernels.sequence_points(*sequence)]
+        assert list(map(bits, kernels.mapped_points(*sequence, by))) == apart
 
 
 @given(arrays(st.floats()), seeds)

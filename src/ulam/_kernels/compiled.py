@@ -1,6 +1,7 @@
 """The twins' methods through the C extension, which takes adjacent items and fills its outputs."""
 
 import math
+from collections.abc import Iterable, Iterator
 from types import ModuleType
 
 import numpy as np
@@ -23,10 +24,14 @@ class Compiled(Twins):
         self._native, self._level = native, level
         self.name = native.levels()[level]
 
-    def sequence_points(self, kind: Kind, generator: Words, start: int, m: int) -> Floats:
-        u = self._empty(generator.shape[1], m)
-        self._native.sequence_points(self._level, kind, np.ascontiguousarray(generator), start, u)
-        return u
+    def sequence_points(
+        self, kind: Kind, generator: Words, stretches: Iterable[range]
+    ) -> Iterator[Floats]:
+        generator = np.ascontiguousarray(generator)
+        for indices in stretches:
+            u = self._empty(generator.shape[1], len(indices))
+            self._native.sequence_points(self._level, kind, generator, indices.start, u)
+            yield u
 
     def map_axes(self, y: Floats, by: AxisMap) -> tuple[Floats, Floats]:
         u, jacobian = self._empty(*y.shape), self._empty(y.shape[1])
@@ -34,13 +39,15 @@ class Compiled(Twins):
         return u, jacobian
 
     def mapped_points(
-        self, kind: Kind, generator: Words, start: int, m: int, by: AxisMap
-    ) -> tuple[Floats, Floats]:
-        u, jacobian = self._empty(generator.shape[1], m), self._empty(m)
-        self._native.sequence_points(
-            self._level, kind, np.ascontiguousarray(generator), start, u, *_map_arrays(by), jacobian
-        )
-        return u, jacobian
+        self, kind: Kind, generator: Words, stretches: Iterable[range], by: AxisMap
+    ) -> Iterator[tuple[Floats, Floats]]:
+        generator, arrays = np.ascontiguousarray(generator), _map_arrays(by)
+        for indices in stretches:
+            u, jacobian = self._empty(generator.shape[1], len(indices)), self._empty(len(indices))
+            self._native.sequence_points(
+                self._level, kind, generator, indices.start, u, *arrays, jacobian
+            )
+            yield u, jacobian
 
     def affine(self, x: Floats, scales: Floats, shifts: Floats) -> Floats:
         out = self._empty(*x.shape)

@@ -1,5 +1,6 @@
 """Each kernel in NumPy. This is its specification, and what runs where there is no extension."""
 
+from collections.abc import Iterable, Iterator
 from enum import IntEnum
 from functools import cache
 from importlib import import_module
@@ -68,69 +69,47 @@ class Twins:
     # Kernels of one family give the same bits.
     family = "numpy"
 
-    def sequence_points(self, kind: Kind, generator: Words, start: int, m: int) -> Floats:
-        """Points `start` to `start + m` of a net or a lattice, strictly inside the unit cube.
+    def sequence_points(
+        self, kind: Kind, generator: Words, stretches: Iterable[range]
+    ) -> Iterator[Floats]:
+        """For each range of indices, those points of a net or a lattice, strictly inside the cube.
 
         Args:
             generator: row 0 is the shift. Row `1 + b` is joined to it if an index has bit `b`.
         """
         join = np.bitwise_xor if kind == Kind.NET else np.add
-        shift, columns = generator[0], generator[1:]
-        # Each aligned block of points is the first block joined with one offset.
-        low = max(m.bit_length() - 4, min(m.bit_length() - 1, 8), 0)
-        base = np.zeros((1 << low, len(shift)), dtype=np.uint64)
-        for bit in range(low):
-            join(base[: 1 << bit], columns[bit], out=base[1 << bit : 2 << bit])
-        blocks = np.arange(start >> low, ((start + m - 1) >> low) + 1, dtype=np.uint64)
-        picks = blocks[:, None] >> np.arange(len(columns) - low, dtype=np.uint64) & np.uint64(1)
-        offsets = join(join.reduce(picks[:, :, None] * columns[low:], axis=1), shift)
-        if kind == Kind.NET:
-            offsets |= _ONE
-        words = join(base.T.copy()[:, None], offsets.T[:, :, None], order="C")
-        if kind != Kind.NET:
-            words >>= np.uint64(12)
-            words |= _ONE
-        # With the exponent of 1.0 set, the digits read as a float in [1, 2).
-        skipped = start % (1 << low)
-        u: Floats = words.view(float).reshape(len(shift), -1)[:, skipped : skipped + m] - BELOW_ONE
-        if kind == Kind.TENT_LATTICE:
-            u *= 2
-            u -= 1
-            np.abs(u, out=u)
-        return u
+        shift, columns = generator[0] | _ONE * np.uint64(kind == Kind.NET), generator[1:]
+        base = None
+        for indices in stretches:
+            base = _span(join, columns[: len(indices).bit_length() - 1]) if base is None else base
+            words, width = np.empty((len(shift), len(indices)), dtype=np.uint64), base.shape[1]
+            # Each aligned block of points is the first block joined with one offset.
+            for block in range(indices.start // width * width, indices.stop, width):
+                bits = [bit for bit in range(block.bit_length()) if block >> bit & 1]
+                offset = join(shift, join.reduce(columns.take(bits, axis=0)))
+                first, last = max(indices.start, block), min(indices.stop, block + width)
+                out = words[:, first - indices.start : last - indices.start]
+                join(base[:, first - block : last - block], offset[:, None], out=out)
+            if kind != Kind.NET:
+                words >>= np.uint64(12)
+                words |= _ONE
+            # With the exponent of 1.0 set, the digits read as a float in [1, 2).
+            u = words.view(float)
+            u -= BELOW_ONE
+            if kind == Kind.TENT_LATTICE:
+                u *= 2
+                u -= 1
+                np.abs(u, out=u)
+            yield u
 
     def map_axes(self, y: Floats, by: AxisMap) -> tuple[Floats, Floats]:
         """Points of the unit cube after the map, and its Jacobian."""
-        u, jacobian = np.empty(y.shape), np.ones(y.shape[1])
-        mapped, table = np.flatnonzero(by.table_of >= 0), by.tables.reshape(-1, 4)
-        if len(mapped) < len(y):
-            u[:] = y
-        step = max(_GROUP // max(y.shape[1], 1), 1)
-        for first in range(0, len(mapped), step):
-            axes = mapped[first] if step == 1 else mapped[first : first + step]
-            at = y[axes]
-            bins = (at * BINS).astype(np.intp)
-            if step == 1:
-                found = by.tables[by.table_of[axes]].take(bins, axis=0, mode="clip")
-            else:
-                bins = np.minimum(bins, BINS - 1, out=bins) + BINS * by.table_of[axes, None]
-                found = table.take(bins, axis=0, mode="clip")
-            slopes = found[..., 2] * at
-            inner = found[..., 1] + slopes
-            slopes += inner
-            inner *= at
-            inner += found[..., 0]
-            u[axes] = inner
-            jacobian *= slopes if step == 1 else slopes.prod(axis=0)
-        low, high = by.limits
-        if u.size and not (u.min() >= low.max() and u.max() <= high.min()):
-            np.clip(u, low[:, None], high[:, None], out=u)
-        return u, jacobian
+        return _map_in_place(np.array(y, float, order="C"), by)
 
     def mapped_points(
-        self, kind: Kind, generator: Words, start: int, m: int, by: AxisMap
-    ) -> tuple[Floats, Floats]:
-        return self.map_axes(self.sequence_points(kind, generator, start, m), by)
+        self, kind: Kind, generator: Words, stretches: Iterable[range], by: AxisMap
+    ) -> Iterator[tuple[Floats, Floats]]:
+        return (_map_in_place(y, by) for y in self.sequence_points(kind, generator, stretches))
 
     def affine(self, x: Floats, scales: Floats, shifts: Floats) -> Floats:
         """Each row times its scale, plus its shift."""
@@ -214,6 +193,40 @@ class Twins:
 
     def has_zero(self, x: Floats) -> bool:
         return bool((x == 0).any())
+
+
+def _span(join: np.ufunc, columns: Words) -> Words:
+    """For each index, the join of the columns that its bits pick: shape `(dim, 2**count)`."""
+    words = np.zeros((columns.shape[1], 1 << len(columns)), dtype=np.uint64)
+    for bit, column in enumerate(columns):
+        join(words[:, : 1 << bit], column[:, None], out=words[:, 1 << bit : 2 << bit])
+    return words
+
+
+def _map_in_place(u: Floats, by: AxisMap) -> tuple[Floats, Floats]:
+    jacobian, mapped = np.ones(u.shape[1]), np.flatnonzero(by.table_of >= 0)
+    step = max(_GROUP // max(u.shape[1], 1), 1)
+    for first in range(0, len(mapped), step):
+        axes = mapped[first] if step == 1 else mapped[first : first + step]
+        y, table = u[axes], by.tables.reshape(-1, 4)
+        bins = (y * BINS).astype(np.intp)
+        if step == 1:
+            table = by.tables[by.table_of[axes]]
+        else:
+            bins = np.minimum(bins, BINS - 1, out=bins) + BINS * by.table_of[axes, None]
+        # Clipping is the cheapest of take's modes, and it moves 32 bytes almost as fast as 8.
+        found = table.take(bins, axis=0, mode="clip")
+        slopes = found[..., 2] * y
+        inner = found[..., 1] + slopes
+        slopes += inner
+        inner *= y
+        np.add(inner, found[..., 0], out=y)
+        u[axes] = y
+        jacobian *= slopes if step == 1 else slopes.prod(axis=0)
+    low, high = by.limits
+    if u.size and not (u.min() >= low.max() and u.max() <= high.min()):
+        np.clip(u, low[:, None], high[:, None], out=u)
+    return u, jacobian
 
 
 @cache
