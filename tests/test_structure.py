@@ -26,6 +26,7 @@ LAYERS = [
     "integration",
     "simulation",
     "studies inference rng_audit",
+    "loading",
     "report",
     "cli",
     "testing",

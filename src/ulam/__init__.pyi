@@ -16,6 +16,7 @@ from ulam.integration.integrate import expect as expect
 from ulam.integration.integrate import integrate as integrate
 from ulam.integration.probability import probability as probability
 from ulam.integration.sample import sample as sample
+from ulam.loading.load import load as load
 from ulam.random.rng import RNG as RNG
 from ulam.random.stream import Stream as Stream
 from ulam.registry.hooks import hookimpl as hookimpl
@@ -28,7 +29,6 @@ from ulam.results.audit import Finding as Finding
 from ulam.results.cell import Cell as Cell
 from ulam.results.draws import Draws as Draws
 from ulam.results.estimate import Estimate as Estimate
-from ulam.results.loading import load as load
 from ulam.results.named import NamedEstimates as NamedEstimates
 from ulam.results.study import Study as Study
 from ulam.results.summary import Summary as Summary

@@ -124,3 +124,14 @@ def damaged(path: PathLike, fault: str) -> UlamValueError:
         f"{path} is damaged or is not Ulam's ({fault}). It was left as it is; "
         "restore it from a copy, or use another file"
     )
+
+
+@contextlib.contextmanager
+def expecting_damage(path: PathLike) -> Iterator[None]:
+    """Blame the file for whatever goes wrong in making sense of its fields."""
+    try:
+        yield
+    except KeyError as error:
+        raise damaged(path, f"it lacks the field {error}") from error
+    except (TypeError, ValueError, AttributeError, LookupError, StopIteration) as error:
+        raise damaged(path, str(error)) from error

@@ -17,11 +17,10 @@ from ulam._util.errors import UlamError, UlamTypeError, UlamValueError
 from ulam._util.json_codec import decode, encode
 from ulam.execution.definition import Definition
 from ulam.execution.file_lock import exclusive, in_use
+from ulam.execution.first_release import SAME_IN_OLD_FILES, comparable_identities
 
 # Another processor may round a function's values differently.
 _SAME_WITHIN = 1e-14
-# Files with no definition may hold quantiles from SciPy's numerical inversion, about this exact.
-_SAME_IN_OLD_FILES = 1e-8
 # A run of fewer seconds is repeated sooner than it is saved.
 _LONG_INNER_RUN = 0.5
 _CHECKSUMMED = ("identity", "seed", "folds")
@@ -34,6 +33,7 @@ class StoredStage:
     Attributes:
         probe, definition: `None` in files from before they were kept.
         run_finished: the whole run came to its end.
+        is_old: Ulam 0.1.0 began the stage.
     """
 
     count: int
@@ -43,6 +43,7 @@ class StoredStage:
     probe: Any
     definition: Definition | None
     run_finished: bool
+    is_old: bool
 
 
 class Checkpoint:
@@ -76,6 +77,8 @@ class Checkpoint:
             {**self._decoded(data["identity"]), "seed": data["seed"]}
             for data in (self._data, stored)
         )
+        if self._is_old:
+            was, now = comparable_identities(was, now)
         self.require_same(was, now)
         if self._is_old:  # It is about to get a definition, and will then be compared strictly.
             self._data |= stored
@@ -85,7 +88,7 @@ class Checkpoint:
         return any("definition" not in stage for stage in self._data["folds"][:1])
 
     def require_same(self, was: Mapping[str, Any], now: Mapping[str, Any]) -> None:
-        within = _SAME_IN_OLD_FILES if self._is_old else _SAME_WITHIN
+        within = SAME_IN_OLD_FILES if self._is_old else _SAME_WITHIN
         for name in dict.fromkeys([*now, *was]):
             difference = _difference(name, was.get(name), now.get(name), within)
             if difference is not None:
@@ -104,6 +107,7 @@ class Checkpoint:
             self._decoded(entry.get("probe")),
             entry.get("definition"),
             stages[-1].get("finished", False),
+            entry.get("old", "definition" not in entry),
         )
 
     def set_aside(self) -> Path:
@@ -161,8 +165,7 @@ class Checkpoint:
         data = files.read(self.name)
         if data["format"] != "ulam.checkpoint":
             raise self.refusal(f"it holds a saved {data['format']!r}, which ulam.load opens")
-        if data.get("sha256") != _digest({name: data.get(name) for name in _CHECKSUMMED}):
-            raise files.damaged(self.name, "its checksum does not match")
+        require_intact(self.name, data)
         return data
 
     def _decoded(self, data: Any) -> Any:
@@ -233,6 +236,11 @@ class InnerCheckpoint(Checkpoint):
 
     def forget(self) -> None:
         self._path.unlink(missing_ok=True)
+
+
+def require_intact(path: files.PathLike, data: Mapping[str, Any]) -> None:
+    if data.get("sha256") != _digest({name: data.get(name) for name in _CHECKSUMMED}):
+        raise files.damaged(path, "its checksum does not match")
 
 
 def _digest(fields: dict[str, Any]) -> str:

@@ -6,6 +6,7 @@ import os
 import pickle
 from collections.abc import Callable
 from dataclasses import fields, is_dataclass
+from itertools import repeat
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -41,17 +42,19 @@ def checksum(value: Any, met: Callable[[Any], None] = lambda _: None) -> str:
     return sink.hash.hexdigest()[:16]
 
 
-def agree(first: Any, second: Any) -> bool:
+def agree(first: Any, second: Any, within: float = _SAME_WITHIN) -> bool:
     """Whether two results are equal but for rounding."""
     if is_dataclass(first) and type(first) is type(second):
         names = [field.name for field in fields(first) if field.compare]
-        return all(agree(getattr(first, name), getattr(second, name)) for name in names)
+        return all(agree(getattr(first, name), getattr(second, name), within) for name in names)
     if type(first) is type(second) is float and first == second:
         return True
     if isinstance(first, dict) and isinstance(second, dict):
-        return first.keys() == second.keys() and all(agree(first[k], second[k]) for k in first)
+        return first.keys() == second.keys() and all(
+            agree(first[k], second[k], within) for k in first
+        )
     if isinstance(first, list | tuple) and isinstance(second, list | tuple):
-        return len(first) == len(second) and all(map(agree, first, second))
+        return len(first) == len(second) and all(map(agree, first, second, repeat(within)))
     numeric = float | complex | np.ndarray | np.generic
     if not (isinstance(first, numeric) and isinstance(second, numeric)):
         return not isinstance(first, np.ndarray) and np.all(first == second).item()
@@ -62,7 +65,7 @@ def agree(first: Any, second: Any) -> bool:
         sizes = np.abs(one[np.isfinite(one)])
         # An entry that cancels to almost 0 keeps the rounding error of a typical one.
         typical = np.median(sizes) if sizes.size > 2 and sizes.max() < 1e299 else 0
-        close = np.isclose(one, other, _SAME_WITHIN, 1e-3 * _SAME_WITHIN * typical, equal_nan=True)
+        close = np.isclose(one, other, within, 1e-3 * within * typical, equal_nan=True)
     ids = [os.getpid(), *worker_ids]
     return bool(close.all() or (close | (np.isin(one, ids) & np.isin(other, ids))).all())
 

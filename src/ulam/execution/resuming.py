@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from ulam.execution.checksums import agree
 from ulam.execution.definition import Change
+from ulam.execution.first_release import SAME_IN_OLD_FILES
 
 if TYPE_CHECKING:
     from ulam.execution.checkpoint import StoredStage
@@ -36,8 +37,10 @@ class Proof:
         is_due = change is not Change.NONE or stored.count >= _CHEAP_RECHECK
         if not stored.merged or not is_due:
             return True
-        if self.recheck is not None and not agree(*self.recheck(stored.state, stored.merged)):
-            return False
+        if self.recheck is not None:
+            was, now = self.recheck(stored.state, stored.merged)
+            if not (agree(was, now, SAME_IN_OLD_FILES) if stored.is_old else agree(was, now)):
+                return False
         if self.may_trust_rest(stored, change):
             return True
         # An edit may show at one point in millions, so nothing less than all of them will do.

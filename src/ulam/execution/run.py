@@ -77,6 +77,7 @@ class Run:
         self._warnings: list[ResultWarning] = []
         self._stages, self._is_unseeded = 0, options.seed is None
         self._reduction: OrderedReduce | None = None
+        self._result: Callable[[Any], Any] | None = None
         self._noted, self._unwritten, self._next_save = 0, False, 0.0
         self._save_error: OSError | None = None
 
@@ -138,6 +139,7 @@ class Run:
         merge: Callable[[State, int, Result], State],
         *,
         so_far: Callable[[State], str] | None = None,
+        result: Callable[[State], Any] | None = None,
         points: int | None = None,
         probe: Callable[[], Any] | None = None,
         recheck: Recheck | None = None,
@@ -149,6 +151,7 @@ class Run:
 
         Args:
             so_far: the current estimate as text, for the progress bar and for Ctrl-C.
+            result: gives the result so far, whose `to_dict` a checkpoint keeps for `ulam.load`.
             points: the evaluations in this stage, for the rate on the progress bar.
             probe: a small piece of the work. Its outcome in each worker, and in a checkpoint,
                 must be the one that it has here. Without it, a worker's first result is compared.
@@ -156,6 +159,7 @@ class Run:
             same: whether a stored state and a recomputed one agree.
         """
         reduction = OrderedReduce(count, state, merge, so_far, points)
+        self._result = result
         one_blas_thread.refresh()
         if self._checkpoint is not None:
 
@@ -163,8 +167,8 @@ class Run:
                 fresh = OrderedReduce(merged, copy.deepcopy(state), merge, None, None)
                 results = self._pool.results(work, probe, IndexQueue(0, merged), alone=merged < 2)
                 with contextlib.closing(results):
-                    for index, result in results:
-                        fresh.add(index, result)
+                    for index, part in results:
+                        fresh.add(index, part)
                 return cast(State, fresh.state)
 
             probed = None if probe is None else outcome_of(probe)
@@ -177,8 +181,8 @@ class Run:
             with contextlib.closing(
                 self._pool.results(work, probe, queue, alone=count < 2)
             ) as results:
-                for index, result in results:
-                    reduction.add(index, result)
+                for index, part in results:
+                    reduction.add(index, part)
         finally:
             if timer is not None:
                 timer.stop()
@@ -205,6 +209,7 @@ class Run:
             if not proof.may_trust_rest(stored, changed):
                 stored.waiting.clear()
                 checkpoint.annotate(self._stages, waiting=[])
+            self._evidence["old"] = stored.is_old
             reduction.resume(stored.merged, stored.state, stored.waiting)
             checkpoint.annotate(self._stages, **self._evidence)
             self._definition = with_blanks(self._definition, stored.definition)
@@ -254,6 +259,10 @@ class Run:
                     reduction.waiting,
                 )
                 self._checkpoint.annotate(self._stages - 1, **self._evidence)
+                if self._result is not None:
+                    with contextlib.suppress(Exception):  # There may be too little for one.
+                        result = self._result(reduction.state).to_dict()
+                        self._checkpoint.annotate(self._stages - 1, result=result)
                 self._noted, self._unwritten = reduction.done, True
 
     def _write_if_due(self) -> None:

@@ -114,7 +114,13 @@ class _LadderStages:
         merge = partial(LadderSums.merge, groups=groups)
         short = partial(work.func, *work.args[:-1], max(sweeps // PROBE_SHARE, 2), 0)
         self.sums = self.run.reduce(
-            work, len(groups), sums, merge, points=sweeps * self.cost, probe=partial(_probe, short)
+            work,
+            len(groups),
+            sums,
+            merge,
+            result=lambda seen: log_evidence(self.ladder, seen.begun(), streams.seed),
+            points=sweeps * self.cost,
+            probe=partial(_probe, short),
         )
         self.number += 1
         result = log_evidence(self.ladder, self.sums, streams.seed)

@@ -1,7 +1,7 @@
 """Running sums along independent ladders, and the log Z that they give."""
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -46,6 +46,12 @@ class LadderSums:
         loglike = replicas[LOGLIKE][1:]
         sums, sweeps = np.zeros((3, *loglike.shape)), np.zeros(loglike.shape[1], dtype=int)
         return cls(replicas, centre_and_spread(loglike), sums, sweeps, {}, calls, drawn)
+
+    def begun(self) -> "LadderSums":
+        """Without the ladders that have no sums yet."""
+        return replace(
+            self, sums=self.sums[..., self.sweeps > 0], sweeps=self.sweeps[self.sweeps > 0]
+        )
 
     def starts(self, groups: list[Ints]) -> list[Replicas]:
         return [

@@ -1,6 +1,7 @@
 """The course of an integral's run: adapt, then run stages of replicates."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from ulam.execution.checksums import agree
 from ulam.execution.run import Run
 from ulam.integration import contract
 from ulam.integration.accumulator import ReplicateAccumulator
+from ulam.integration.entries import named_estimates
+from ulam.integration.output import NamedOutput
 from ulam.integration.problem import Problem
 from ulam.integration.result import integral_estimate
 from ulam.integration.stage import Stage
@@ -61,6 +64,7 @@ class _IntegralStages:
             self.seen,
             ReplicateAccumulator.merge,
             so_far=lambda seen: self._estimate(seen)._headline(),
+            result=self._result,
             points=sum(sizes),
             probe=stage.probe,
             recheck=stage.recheck,
@@ -99,6 +103,10 @@ class _IntegralStages:
             self.sizes = [size * (growth - 1) for size in done]
         self.number += 1
         return self.sizes[0] > 0
+
+    def _result(self, seen: ReplicateAccumulator) -> Estimate:
+        flat, output = replace(self._estimate(seen), sampler=None), self.problem.output
+        return named_estimates(flat, output) if isinstance(output, NamedOutput) else flat
 
     def _estimate(self, seen: ReplicateAccumulator) -> Estimate:
         stream_count = len(self.sizes) * (self.number + 1) + 1

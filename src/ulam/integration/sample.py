@@ -1,5 +1,6 @@
 """`sample`: the points themselves, from any sampler."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -91,26 +92,44 @@ def draw(target: Target, options: Options) -> Draws:
     diagnostics, warnings = contract.review(adapted, counts)
     most_drawn = max(pilot_stream.drawn, *(result["drawn"] for result in results))
     warnings += period_warnings(streams.rng, len(results), most_drawn) + target.warnings()
+    draws = joined_draws(
+        results,
+        streams.seed,
+        scalar=target.scalar,
+        discrete=target.discrete,
+        warmup=adapted.warmup_trace(),
+    )
+    return replace(
+        draws,
+        warnings=once_each([*warnings, *draws.warnings]),
+        diagnostics=diagnostics | draws.diagnostics,
+        method=describe_method(options.sampler, asked, adapted, options.rng, streams.rng),
+        _independent=adapted.independent,
+    )
+
+
+def joined_draws(
+    results: list[Result], seed: Any, *, scalar: bool, discrete: bool, warmup: Any = None
+) -> Draws:
+    """The replicates' points as one `Draws`, with what their weights and chains show."""
     points, grid = _assemble(results, "points")
-    weights = _weights(results)
+    weights, diagnostics, warnings = _weights(results), {}, []
     if weights is not None:
         diagnostics["ess"] = float(1 / (weights @ weights))
-        warnings += _weight_warnings(diagnostics["ess"], n)
-    warmup = adapted.warmup_trace()
+        warnings += _weight_warnings(diagnostics["ess"], len(weights))
     if grid is not None and warmup is None:
         warnings += _chain_warnings(points, grid)
-    if target.discrete and not (points % 1).any() and np.abs(points).max() < 2**63:
+    if discrete and not (points % 1).any() and np.abs(points).max() < 2**63:
         points = points.astype(np.int64)
     return Draws(
-        points=points[0] if target.scalar else points,
+        points=points[0] if scalar else points,
         weights=weights,
-        names=("x",) if target.scalar else tuple(f"x[{axis}]" for axis in range(target.dim)),
-        seed=streams.seed,
-        warnings=once_each(warnings),
+        names=("x",) if scalar else tuple(f"x[{axis}]" for axis in range(len(points))),
+        seed=seed,
+        warnings=tuple(warnings),
         diagnostics=diagnostics,
-        method=describe_method(options.sampler, asked, adapted, options.rng, streams.rng),
         _grid=grid,
-        _independent=adapted.independent,
+        _independent=False,
         _warmup=warmup,
     )
 

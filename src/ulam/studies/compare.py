@@ -146,7 +146,7 @@ def compare(
     if inner_checkpoints is not None:
         inner_checkpoints.clear(len(jobs))
     for index, record in zip(order, records, strict=True):
-        cells[index] = _completed(cells[index], record)
+        cells[index] = completed_cell(cells[index], record)
     study = Study(tuple(cells), run.streams.seed)
     issue_warnings(study.warnings)
     return study
@@ -216,7 +216,7 @@ class _CellRunner:
         return _numbers(records[index]), _numbers(replace(self, inner_checkpoints=None)(index))
 
     def latest(self, records: list[dict[str, Any]]) -> str:
-        cell = _completed(self.jobs[len(records) - 1][1], records[-1])
+        cell = completed_cell(self.jobs[len(records) - 1][1], records[-1])
         return f"{'failed' if cell.result is None else cell.result._headline()} by {cell}"
 
 
@@ -234,7 +234,7 @@ def _append(records: list[dict[str, Any]], index: int, record: Any) -> list[dict
     return records
 
 
-def _completed(cell: Cell, record: dict[str, Any]) -> Cell:
+def completed_cell(cell: Cell, record: dict[str, Any]) -> Cell:
     if "result" in record:
         record = record | {"result": estimate_from_dict(record["result"])}
     return replace(cell, **record)

@@ -9,7 +9,7 @@ from helpers import assert_right, quietly
 
 import ulam
 
-STORED = Path(__file__).parent / "stored"
+STORED = Path(__file__).parents[1] / "results" / "stored"
 OPTIONS = {"n": 1000, "sampler": "uniform", "seed": 1}
 RESULTS = {
     "scalar": lambda: ulam.integrate(np.cos, (0, 1), n=2**12),
@@ -99,7 +99,7 @@ def test_checkpoints_of_the_first_format_still_resume(name, tmp_path):
     ("change", "reason"),
     [
         ({"format_version": 2}, "newer"),
-        ({"format": "ulam.checkpoint"}, "is a checkpoint"),
+        ({"format": "ulam.checkpoint"}, "checksum"),
         ({"format": "other"}, "not Ulam's"),
         ({"value": "many"}, "damaged"),
         ({"value": None}, "damaged"),

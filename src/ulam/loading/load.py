@@ -1,4 +1,4 @@
-"""`load`: whatever `save` wrote."""
+"""`load`: whatever `save` or a checkpoint wrote."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -17,23 +17,21 @@ _READERS: dict[str, Callable[[Mapping[str, Any]], Any]] = {
 
 
 def load(path: files.PathLike) -> Any:
-    """The result or study that was saved in a file. Nothing in the file is ever run."""
+    """The result or study that was saved in a file, or that a checkpoint holds so far.
+
+    Nothing in the file is ever run.
+    """
     data = files.read(path)
     kind = data["format"]
     if kind == "ulam.checkpoint":
-        raise UlamValueError(
-            f"{path} is a checkpoint, not a saved result; repeat the call that wrote it, with "
-            "the same checkpoint=, to get the result"
-        )
+        from ulam.loading.checkpoints import result_so_far  # It imports most of Ulam.
+
+        return result_so_far(path, data, _READERS)
     if kind not in _READERS:
         raise UlamValueError(
             f"{path} holds a {kind!r}, which this version does not read; upgrade Ulam"
         )
-    try:
+    with files.expecting_damage(path):
         loaded = _READERS[kind](data)
         loaded.to_dict()  # Fields that do not fit each other fail here, and not at first use.
-    except KeyError as error:
-        raise files.damaged(path, f"it lacks the field {error}") from error
-    except (TypeError, ValueError, AttributeError, LookupError, StopIteration) as error:
-        raise files.damaged(path, str(error)) from error
     return loaded

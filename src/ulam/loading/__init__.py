@@ -1,0 +1,1 @@
+"""`load`: saved results, and what a checkpoint holds so far."""
