@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from ulam._util.typing import Floats
 from ulam.core.sampler import Sampler
 from ulam.random.stream import Stream
+from ulam.samplers.sequence import PointSequence
 from ulam.targets import Target
 from ulam.targets.base import block_size
 from ulam.targets.batch import Batch
@@ -40,10 +41,8 @@ class SequenceSampler(Sampler):
     independent = False
 
     @abstractmethod
-    def unit_blocks(
-        self, dim: int, start: int, n: int, size: int, stream: Stream
-    ) -> Iterator[Floats]:
-        """Points `start` to `start + n`, in arrays of at most `size`, a power of two."""
+    def sequence(self, dim: int, length: int, stream: Stream) -> PointSequence:
+        """A fresh one of at least this length. A longer one from the same stream begins alike."""
 
     @abstractmethod
     def spectrum(self, terms: Floats) -> Floats:
@@ -57,8 +56,8 @@ class SequenceSampler(Sampler):
         return self.extend(target, 0, n, stream)
 
     def extend(self, target: Target, done: int, n: int, stream: Stream) -> Iterator[Batch]:
-        blocks = self.unit_blocks(target.dim, done, n, block_size(target.dim), stream)
-        return map(target.from_unit, blocks)
+        sequence = self.sequence(target.dim, done + n, stream)
+        return map(target.from_unit, sequence.blocks(done, n, block_size(target.dim)))
 
     def refusal(self, target: Target) -> str | None:
         return needs_unit_map(target)

@@ -1,18 +1,20 @@
 """Randomly shifted rank-1 lattices (Cranley and Patterson, 1976)."""
 
-from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 
+from ulam._kernels import Kind
 from ulam._util.errors import UlamTypeError
 from ulam._util.typing import Floats, Ints
 from ulam.random.stream import Stream
 from ulam.samplers.cube import SequenceSampler
+from ulam.samplers.sequence import PointSequence
 
 # scripts/lattice_vector.py chose this many bits of each component.
 _CHOSEN_BITS = 22
+_HALF = np.uint64(1 << 63)
 
 
 class Lattice(SequenceSampler):
@@ -31,9 +33,7 @@ class Lattice(SequenceSampler):
             raise UlamTypeError(f"tent must be True or False, not {tent!r}")
         self.tent = tent
 
-    def unit_blocks(
-        self, dim: int, start: int, n: int, size: int, stream: Stream
-    ) -> Iterator[Floats]:
+    def sequence(self, dim: int, length: int, stream: Stream) -> PointSequence:
         # Fractions are held as 64-bit integers, whose overflow is the `frac`.
         quarters = (stream.uniform((4, dim)) * 2.0**26).astype(np.uint64)
         shift, vector = quarters[::2] << np.uint64(38) | quarters[1::2] << np.uint64(12)
@@ -41,16 +41,10 @@ class Lattice(SequenceSampler):
         known = _generating_vector()[:dim]
         vector = vector >> np.uint64(12) | np.uint64(1)
         vector[: len(known)] = vector[: len(known)] << np.uint64(_CHOSEN_BITS) | known
-        size = min(size, 1 << (start + n - 1).bit_length())
-        bits = size.bit_length() - 1
-        base = vector[:, None] * (bit_reversal(bits).astype(np.uint64) << np.uint64(64 - bits))
-        for block in range(start // size, (start + n - 1) // size + 1):
-            offset = vector * np.uint64(int(f"{block * size:064b}"[::-1], 2)) + shift
-            words = base[:, max(start - block * size, 0) : start + n - block * size]
-            words = (words + offset[:, None]).view(np.int64)
-            words >>= 11
-            words |= 1  # Odd multiples of 2**-53 lie strictly inside the interval.
-            yield np.abs(words, out=words) * 2.0**-52 if self.tent else words * 2.0**-53 + 0.5
+        # Bit `b` of an index is worth 2**-(b + 1) once mirrored.
+        places = np.arange(63, 63 - (length - 1).bit_length(), -1, dtype=np.uint64)
+        generator = np.vstack([shift ^ _HALF, vector << places[:, None]])
+        return PointSequence(Kind.TENT_LATTICE if self.tent else Kind.LATTICE, generator)
 
     def spectrum(self, terms: Floats) -> Floats:
         """The discrete Fourier coefficients, in the order of the points along the lattice."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,11 @@ import numpy as np
 from ulam.core.sampler import Sampler
 from ulam.random.stream import Stream
 from ulam.samplers.adaptive.composition import Composition
-from ulam.samplers.cube import needs_unit_map, powers_of_two
+from ulam.samplers.cube import SequenceSampler, needs_unit_map, powers_of_two
 from ulam.samplers.lattice import Lattice
 from ulam.targets import Batch, Box, Target
+from ulam.targets.base import block_size
+from ulam.transforms.axis_table import AxisTable
 
 # In one dimension the error comes from a cell or two and is far from normal, and digits abound.
 _FEWEST_REPLICATES_IN_ONE_DIMENSION = 14
@@ -49,25 +52,38 @@ class Mapped(Sampler):
         return f"{name} points through {self.composition}"
 
     def draw(self, target: Target, n: int, stream: Stream) -> Iterator[Batch]:
-        return self._placed(
-            target, self.points.draw(self._cube, n, stream), {"replicates": 1, "points": n}
+        batches = self._fused(target, 0, n, stream) or self._placed(
+            target, self.composition, self.points.draw(self._cube, n, stream)
         )
+        return _counted(batches, {"replicates": 1, "points": n})
 
     def extend(self, target: Target, done: int, n: int, stream: Stream) -> Iterator[Batch] | None:
-        more = self.points.extend(self._cube, done, n, stream)
-        return None if more is None else self._placed(target, more, {"points": n})
+        batches = self._fused(target, done, n, stream)
+        if batches is None and (more := self.points.extend(self._cube, done, n, stream)):
+            batches = self._placed(target, self.composition, more)
+        return None if batches is None else _counted(batches, {"points": n})
 
-    def _placed(
-        self, target: Target, batches: Iterator[Batch], counts: dict[str, int] | None
-    ) -> Iterator[Batch]:
-        composition = self.composition
+    def _fused(self, target: Target, start: int, n: int, stream: Stream) -> Iterator[Batch] | None:
+        """If a sequence goes straight into a map of its axes, one kernel does both."""
+        composition, dim = self.composition, self._cube.dim
+        outer, inner = composition.transforms[:-1], composition.transforms[-1:]
+        table = getattr(inner[0], "table", None) if inner else None
+        if not (isinstance(table, AxisTable) and isinstance(self.points, SequenceSampler)):
+            return None
+        by, sequence = table.as_map(dim), self.points.sequence(dim, start + n, stream)
+        if not outer:
+            by.limits[:] = composition.margins[0], 1 - composition.margins[1]
+        batches = sequence.mapped_blocks(start, n, block_size(dim), by)
+        return self._placed(target, replace(composition, transforms=outer), batches)
+
+    @staticmethod
+    def _placed(target: Target, rest: Composition, batches: Iterator[Batch]) -> Iterator[Batch]:
         for unit in batches:
             with np.errstate(under="ignore", over="ignore"):
-                if composition.transforms:
-                    batch = composition.to_target(target, *composition.forward(unit))
+                if rest.transforms:
+                    batch = rest.to_target(target, *rest.forward(unit))
                 else:
-                    batch = target.from_unit(unit.points)
-            batch.counts, counts = counts, None
+                    batch = unit.moved(target.from_unit(unit.points))
             yield batch
 
     def layout(self, n: int, replicates: int | None) -> list[int]:
@@ -96,3 +112,9 @@ class Mapped(Sampler):
         # Every replicate may fall on the same side of a jump, in the one stratum that holds it.
         at_jump = self.jump * math.sqrt(counts.get("replicates", 0) / 12) / counts.get("points", 1)
         return {"resolution": min(self.unreachable + self.unvisited + at_jump, 1.0)}, warnings
+
+
+def _counted(batches: Iterator[Batch], counts: dict[str, int] | None) -> Iterator[Batch]:
+    for batch in batches:
+        batch.counts, counts = counts, None
+        yield batch

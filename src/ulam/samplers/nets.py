@@ -1,18 +1,19 @@
-"""Scrambled Sobol nets, generated a block at a time."""
-
-from collections.abc import Iterator
+"""Scrambled Sobol nets."""
 
 import numpy as np
 
-from ulam._util.typing import Floats, Ints
+from ulam._kernels import Kind
+from ulam._util.typing import Ints
 from ulam.random.stream import Stream
+from ulam.samplers.sequence import PointSequence
 from ulam.samplers.sobol_directions import SOBOL_DIMENSIONS, direction_digits
 
 BITS = 52
-_ONE = np.uint64(0x3FF << BITS)
+_DIAGONAL = np.uint64(1) << np.arange(BITS, dtype=np.uint64)[::-1, None]
+_BELOW_DIAGONAL = _DIAGONAL - np.uint64(1)
 
 
-class Net:
+class Net(PointSequence):
     """A randomised digital sequence: point `i` is the shift XOR the columns that `i`'s bits pick.
 
     The scramble is Matoušek's: a random triangular matrix and a random shift. With `order` above 1
@@ -32,36 +33,17 @@ class Net:
         words[1:, :known] = _scramble(words[1:, :known])
         if order > 1:
             words = _interlace(words, order)
-        self.shift, self.columns = words[0], words[1:]
+        super().__init__(Kind.NET, words)
 
-    def blocks(self, start: int, n: int, size: int) -> Iterator[Floats]:
-        """Points `start` to `start + n`, in arrays of at most `size`, a power of two."""
-        low = min(size.bit_length() - 1, len(self.columns))
-        size = 1 << low
-        base = np.zeros((len(self.shift), size), dtype=np.uint64)
-        for bit in range(low):
-            np.bitwise_xor(
-                base[:, : 1 << bit], self.columns[bit, :, None], base[:, 1 << bit : 2 << bit]
-            )
-        # Each aligned block is the first XOR one point. With the exponent of 1.0 set, the digits
-        # read as a float in [1, 2).
-        offset, current = self.shift | _ONE, 0
-        for block in range(start >> low, ((start + n - 1) >> low) + 1):
-            changed, current = block ^ current, block
-            for bit in range(changed.bit_length()):
-                if changed >> bit & 1:
-                    offset = offset ^ self.columns[low + bit]
-            part = slice(max(start - block * size, 0), start + n - block * size)
-            u = (base[:, part] ^ offset[:, None]).view(np.float64)
-            u -= 1 - 2.0 ** -(BITS + 1)
-            yield u
+    @property
+    def columns(self) -> Ints:
+        return self.generator[1:]
 
 
 def _scramble(noise: Ints) -> Ints:
     """Sobol's columns times a lower triangular matrix with this noise below a unit diagonal."""
     count, dim = noise.shape
-    diagonal = np.uint64(1) << np.arange(BITS - 1, BITS - 1 - count, -1, dtype=np.uint64)[:, None]
-    matrix = diagonal | noise & (diagonal - np.uint64(1))
+    matrix = _DIAGONAL[:count] | noise & _BELOW_DIAGONAL[:count]
     return np.asarray(np.bitwise_xor.reduce(direction_digits(dim, count) * matrix[:, None], axis=0))
 
 

@@ -5,7 +5,6 @@ integrand that one replicate then makes most of the error. The choice looks at t
 and the random shift comes after it, so every point stays uniform and the estimate unbiased.
 """
 
-from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
@@ -31,11 +30,9 @@ class ScreenedSobol(Sobol):
         super().__init__()
         self.size = size
 
-    def unit_blocks(
-        self, dim: int, start: int, n: int, size: int, stream: Stream
-    ) -> Iterator[Floats]:
+    def sequence(self, dim: int, length: int, stream: Stream) -> Net:
         nets = [Net(dim, _LONGEST, stream) for _ in range(_SCRAMBLES)]
-        return min(nets, key=self._aliasing).blocks(start, n, size)
+        return min(nets, key=self._aliasing)
 
     def _aliasing(self, net: Net) -> float:
         """A smooth integrand's expected squared error, from the sets of digits that alias.

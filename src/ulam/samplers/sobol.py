@@ -1,6 +1,5 @@
 """Randomised quasi-Monte Carlo on Sobol points."""
 
-from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
@@ -22,10 +21,8 @@ class Sobol(SequenceSampler):
     def __init__(self, order: int = 1) -> None:
         self.order = whole_number("order", order)
 
-    def unit_blocks(
-        self, dim: int, start: int, n: int, size: int, stream: Stream
-    ) -> Iterator[Floats]:
-        return Net(dim, start + n, stream, self.order).blocks(start, n, size)
+    def sequence(self, dim: int, length: int, stream: Stream) -> Net:
+        return Net(dim, length, stream, self.order)
 
     def spectrum(self, terms: Floats) -> Floats:
         """The discrete Walsh coefficients."""

@@ -5,10 +5,11 @@ from functools import cache
 
 import numpy as np
 
+from ulam._kernels import BINS
 from ulam._util.typing import Floats, Ints
 from ulam.core.transform import PilotSample, Transform
 from ulam.targets import Batch
-from ulam.transforms.axis_table import BINS, AxisTable
+from ulam.transforms.axis_table import AxisTable
 
 # Standard deviations of the smoothing kernels to choose from, in bins.
 _WIDTHS = (1.5, 3, 6, 12, 24, 48)

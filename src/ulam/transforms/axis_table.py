@@ -5,13 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
+from ulam._kernels import BINS, AxisMap, kernels
 from ulam._util.floats import ABOVE_ZERO, BELOW_ONE
 from ulam._util.typing import Floats, Ints
 from ulam.targets import Batch
-
-BINS = 256
-# Coordinates mapped at a time, so that the temporaries stay in the cache.
-_GROUP = 1 << 13
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,38 +51,12 @@ class AxisTable:
         return cls(np.arange(len(logs)), np.minimum(slopes, most))
 
     def forward(self, y: Floats) -> Batch:
-        if not len(self.axes):
-            return Batch(y)
-        u = np.empty_like(y) if len(self.axes) == len(y) else y.copy()
-        step, jacobian = max(_GROUP // y.shape[1], 1), None
-        for first in range(0, len(self.axes), step):
-            rows = slice(first, first + step)
-            if len(self.axes) == len(y):
-                slopes = self._map_rows(y[rows], rows, u[rows])
-            else:
-                mapped = y[self.axes[rows]]
-                slopes = self._map_rows(mapped, rows, mapped)
-                u[self.axes[rows]] = mapped
-            product = slopes[0] if len(slopes) == 1 else slopes.prod(axis=0)
-            jacobian = product if jacobian is None else np.multiply(jacobian, product, out=jacobian)
-        if u.flat[u.argmax()] >= 1:
-            np.minimum(u, BELOW_ONE, out=u)
-        return Batch(u, jacobian)
+        return Batch(*kernels.map_axes(y, self.as_map(len(y)))) if len(self.axes) else Batch(y)
 
-    def _map_rows(self, y: Floats, rows: slice, out: Floats) -> Floats:
-        """Write the mapped coordinates to `out`, which may be `y`, and return the slopes."""
-        table = self._polynomials[rows].reshape(-1, 4)
-        bins = (y * BINS).astype(np.intp)
-        if len(y) > 1:
-            bins += np.arange(0, len(table), BINS)[:, None]
-        # Clipping is the cheapest of take's modes, and nothing is out of range.
-        found = table.take(bins, axis=0, mode="clip")
-        slopes = found[..., 2] * y
-        inner = found[..., 1] + slopes
-        slopes += inner
-        inner *= y
-        np.add(inner, found[..., 0], out=out)
-        return np.asarray(slopes)
+    def as_map(self, dim: int) -> AxisMap:
+        table_of, limits = np.full(dim, -1), np.zeros((2, dim))
+        table_of[self.axes], limits[1] = np.arange(len(self.axes)), BELOW_ONE
+        return AxisMap(self._polynomials, table_of, limits)
 
     def inverse(self, u: Floats) -> Batch:
         starts, lefts, bends = self._pieces
@@ -108,8 +79,7 @@ class AxisTable:
         grid, middles = np.linspace(0, 1, BINS + 1), (np.arange(BINS) + 0.5) / BINS
         y = np.full((len(current.axes), BINS), middles)
         y[rows] = [np.interp(middles, row, grid) for row in cumulative]
-        current._map_rows(y, slice(None), y)
-        edges = y[rows]
+        edges = replace(current, axes=np.arange(len(y))).forward(y).points[rows]
         widths = np.maximum(np.diff(edges, axis=1, prepend=0, append=1), 1e-18 * edges.min())
         widths[:, [0, -1]] *= 2
         slopes = current.slopes.copy()
@@ -140,10 +110,7 @@ class AxisTable:
 
     @cached_property
     def _polynomials(self) -> Floats:
-        """The same as coefficients of powers of `y`, which saves finding `t`.
-
-        Each bin's three are padded to four: `take` moves 32 bytes almost as fast as 8.
-        """
+        """The same as coefficients of powers of `y`, which saves finding `t`."""
         (start, left, bend), edge = self._pieces, np.arange(BINS) / BINS
         constant, linear = start - edge * (left - bend * edge), left - 2 * bend * edge
         return np.stack([constant, linear, bend, np.zeros_like(bend)], axis=-1)

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ulam._kernels import BINS
 from ulam._util.typing import Floats
 from ulam.core.transform import PilotSample, Transform
 from ulam.targets import Batch
-from ulam.transforms.axis_table import BINS, AxisTable
+from ulam.transforms.axis_table import AxisTable
 
 _DEGREE = 4
 # The regression needs this many points for each coefficient.

@@ -57,7 +57,7 @@ class Pilots:
         dim, stream = self.target.dim, self.pilot.stream
         is_sequence = isinstance(sampler, SequenceSampler)
         if isinstance(sampler, SequenceSampler):
-            y = next(sampler.unit_blocks(dim, 0, m, m, stream))
+            y = next(sampler.sequence(dim, m, stream).blocks(0, m, m))
         else:
             y = stream.points(dim, m)
         outer, inner = composition.transforms[:-1], composition.transforms[-1:]

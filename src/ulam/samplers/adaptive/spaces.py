@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ulam._kernels import kernels
 from ulam._util.floats import BELOW_ONE
 from ulam._util.typing import Floats, Mask
 from ulam.core.transform import Space
@@ -45,9 +46,7 @@ class Spaces:
             to_unit = _from_scores if source == "normal" else self._from_real
             batch = batch.moved(to_unit(batch.points))
         if goal == "normal":
-            from scipy.special import ndtri
-
-            z = ndtri(batch.points)
+            z = kernels.ndtri(batch.points)
             return batch.moved(Batch(z, log_weights=-log_normal_density(z)))
         if goal == "real":
             s = self._to_real(batch.points)
@@ -132,9 +131,7 @@ def log_normal_density(z: Floats) -> Floats:
 
 
 def _from_scores(z: Floats) -> Batch:
-    from scipy.special import ndtr
-
-    return Batch(np.clip(ndtr(z), _TINY, BELOW_ONE), log_weights=log_normal_density(z))
+    return Batch(np.clip(kernels.ndtr(z), _TINY, BELOW_ONE), log_weights=log_normal_density(z))
 
 
 def _from_rims(s: Floats) -> tuple[Floats, Floats]:
