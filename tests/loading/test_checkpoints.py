@@ -40,7 +40,7 @@ def test_an_old_checkpoint_gives_its_estimate(name):
         assert finished.value == pytest.approx(value, rel=1e-13) and not finished.warnings
         assert finished.stderr == pytest.approx(stderr, rel=1e-6)
     for result in (finished, cut):
-        assert_right(result, TRUTHS[name], within=6 * stderr)
+        assert_right(result, TRUTHS[name], within=1 if name == "evidence" else 2 * stderr)
     assert cut.n < finished.n and "unfinished" in codes(cut) - codes(finished)
 
 
