@@ -6,8 +6,10 @@ import scipy.stats as st
 
 import ulam
 from ulam.samplers.adaptive.composition import Composition
+from ulam.samplers.lattice import Lattice
 from ulam.samplers.mapped import Mapped
-from ulam.targets import as_target
+from ulam.samplers.sobol import Sobol
+from ulam.targets import Box
 from ulam.transforms.axes import Axes
 from ulam.transforms.axis_table import AxisTable
 from ulam.transforms.korobov import Korobov
@@ -27,11 +29,9 @@ def test_long_batches_have_no_large_power_of_two_in_their_length(sampler):
 
 
 @pytest.mark.parametrize("outer", [(), (Korobov(),)])
-@pytest.mark.parametrize(
-    "points", [ulam.Sobol(), ulam.Sobol(2), ulam.Lattice(), ulam.Lattice(False)]
-)
+@pytest.mark.parametrize("points", [Sobol(), Sobol(2), Lattice(), Lattice(False)])
 def test_a_fused_axis_map_gives_the_points_of_its_steps(points, outer):
-    target, cube = as_target([(1, 3), (0, np.inf), (-1, 0)]), as_target([(0, 1)] * 3)
+    target, cube = Box([(1, 3), (0, np.inf), (-1, 0)]), Box([(0, 1)] * 3)
     table = AxisTable(np.array([0, 2]), np.random.default_rng(1).uniform(0.1, 1, (2, 257)))
     composition = Composition((*outer, Axes(table)), np.full((2, 3), 0.01))
     fused = Mapped(points, composition).extend(target, 100, 40_000, ulam.stream(seed=1))
