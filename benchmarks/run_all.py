@@ -10,6 +10,7 @@ NAMES = [
     "tolerance",
     "distributions",
     "chains",
+    "fits",
     "studies",
     "checks",
     "generators",

@@ -48,7 +48,8 @@ def test_sigma_for_each_point_and_as_a_covariance():
     draws = ulam.fit(line, frame.x, frame.y, sigma=frame.s, **OPTIONS)
     assert_posterior(draws, *linear_posterior(np.diag(each**2)))
     full = np.outer(each, each) * 0.7 ** np.abs(X - X[:, None])
-    assert_posterior(ulam.fit(line, X, Y, sigma=full, **OPTIONS), *linear_posterior(full))
+    draws = quietly(ulam.fit, line, X, Y, sigma=full, **OPTIONS)
+    assert_posterior(draws, *linear_posterior(full))
 
 
 def test_an_unknown_sigma_gives_students_intervals():
@@ -67,7 +68,8 @@ def test_an_unknown_sigma_gives_students_intervals():
     ],
 )
 def test_priors(priors, precisions):
-    draws = ulam.fit(line, X, Y, sigma=1.5, priors=priors, **OPTIONS)
+    draws = quietly(ulam.fit, line, X, Y, sigma=1.5, priors=priors, **OPTIONS)
+    assert "a prior is at odds" in draws.warnings[0].message
     assert_posterior(draws, *linear_posterior(2.25 * np.eye(10), np.diag(precisions)))
 
 
@@ -118,11 +120,70 @@ def test_a_model_that_does_not_broadcast_is_never_misread():
         assert draws.points.mean(axis=1) == pytest.approx([-0.07, 2.397], abs=0.1)
 
 
-def test_parameters_that_the_data_cannot_tell_apart_are_not_passed_off_as_a_fit():
-    draws = quietly(ulam.fit, lambda x, a, b: (a + b) * x, X, Y, sigma=1.5, **OPTIONS)
-    assert codes(draws) == {"not_converged"}
-    with pytest.raises(ulam.UlamError, match=r"infinity in x\[1\]"):
-        ulam.fit(lambda x, a, b: a * x, X, Y, sigma=1.5, **OPTIONS)
+def rise(x, b1, b2):
+    return b1 * (1 - np.exp(-b2 * x))
+
+
+def quick_fit(*args, **options):
+    return quietly(ulam.fit, *args, n=4000, seed=1, n_jobs=1, **options)
+
+
+def test_the_best_fit_of_a_line_is_the_textbook_one():
+    mean, cov = linear_posterior(2.25 * np.eye(10))
+    best = quick_fit(line, X, Y, 1.5).best
+    assert list(best.values.values()) == pytest.approx(mean) and best.cov == pytest.approx(cov)
+    assert (best.chi2, best.dof) == pytest.approx((((Y - DESIGN @ mean) ** 2).sum() / 2.25, 8))
+    assert quick_fit(line, X, Y).best.stderr["b"] == pytest.approx(st.linregress(X, Y).stderr)
+
+
+def test_with_priors_the_best_fit_is_the_mode():
+    mean, cov = linear_posterior(2.25 * np.eye(10), np.diag([0, 25]))
+    best = quick_fit(line, X, Y, 1.5, priors={"b": st.norm(0, 0.2)}).best
+    assert list(best.values.values()) == pytest.approx(mean, rel=1e-4)
+    assert best.cov == pytest.approx(cov, rel=1e-4)
+
+
+@pytest.mark.parametrize("start", [None, [1]])
+def test_a_frequency_is_found_among_many_local_minima(start):
+    x = np.linspace(0, 100, 300)
+    draws = quick_fit(lambda x, a: np.sin(a * x), x, np.sin(1.759 * x), 0.1, start)
+    assert draws.reliable and draws.points.mean() == pytest.approx(1.759, abs=1e-4)
+
+
+def test_parameters_of_far_apart_sizes_need_no_start():
+    x = np.linspace(80, 800, 14)
+    y = rise(x, 240, 5.5e-4) + np.random.default_rng(0).normal(0, 0.1, 14)
+    draws = quick_fit(rise, x, y)
+    assert draws.reliable
+    assert list(draws.best.values.values()) == pytest.approx(curve_fit(rise, x, y, [240, 5e-4])[0])
+
+
+@pytest.mark.parametrize("sigma", [0.1, None])
+def test_a_wrong_model_is_a_poor_fit(sigma):
+    x = np.random.default_rng(0).uniform(0, 3, 60)
+    noise = np.random.default_rng(1).normal(0, 0.1, 60)
+    assert codes(quick_fit(line, x, x**2 + noise, sigma, [0, 1])) == {"poor_fit"}
+    assert quick_fit(line, x, x + noise, sigma, [0, 1]).reliable
+
+
+def test_a_plateau_is_named_and_the_best_fit_is_kept():
+    # The set BoxBOD of NIST's Statistical Reference Datasets, from Box, Hunter and Hunter (1978).
+    data = [1, 2, 3, 5, 7, 10], [109, 149, 149, 191, 213, 224]
+    draws = quick_fit(rise, *data, start=[100, 0.75])
+    assert draws.best.values == pytest.approx({"b1": 213.80940889, "b2": 0.54723748542})
+    assert draws.best.stderr == pytest.approx({"b1": 12.354515176, "b2": 0.10455993237})
+    assert "b2 from above:" in draws.warnings[0].message and not draws.reliable
+    assert "unbounded_parameter" not in codes(quick_fit(rise, *data, bounds={"b2": (0.1, 3)}))
+
+
+@pytest.mark.parametrize(
+    ("model", "free"), [(lambda x, a, b: (a + b) * x, "a, b"), (lambda x, a, b: a * x, "b")]
+)
+def test_parameters_that_the_data_leave_free_are_named(model, free):
+    draws = quick_fit(model, X, Y, 1.5)
+    assert f"do not bound {free}:" in draws.warnings[0].message and not draws.reliable
+    assert draws.best.stderr["b"] == np.inf
+    assert quick_fit(model, X, Y, 1.5, priors={"b": st.norm()}).reliable
 
 
 @pytest.mark.parametrize(

@@ -173,3 +173,29 @@ def test_a_checkpoint_of_another_density_is_refused(tmp_path):
 def test_bad_input_is_named(target, n, options, message):
     with pytest.raises(ulam.UlamError, match=message):
         ulam.sample(target, n, **options)
+
+
+def test_a_density_takes_args_names_and_one_point_at_a_time():
+    def logpdf(p, mean):
+        return -float(((p - mean) ** 2).sum()) / 2
+
+    target = ulam.Density(logpdf, args=(3,), vectorized=False, names=["a", "b"])
+    draws = ulam.sample(target, 500, seed=1)
+    assert draws.names == ("a", "b") and not draws.warnings
+    assert draws.points.mean(axis=1) == pytest.approx([3, 3], abs=0.3)
+
+
+def test_messages_use_the_names_of_a_density():
+    with pytest.raises(ulam.UlamError, match="infinity in rate,"):
+        ulam.sample(ulam.Density(lambda p: -(p[0] ** 2), names=["size", "rate"]), 100, seed=1)
+    for names, message in ((["a"], "1 names for 2"), (["a", "a"], "differ"), ([1, 2], "string")):
+        with pytest.raises(ulam.UlamError, match=message):
+            ulam.Density(np.sum, dim=2, names=names)
+
+
+@pytest.mark.parametrize(
+    ("logpdf", "shape"), [(lambda t: -(t[0] ** 2) / 2, (1, 2000)), (lambda t: -t * t / 2, (2000,))]
+)
+def test_one_coordinate_may_be_indexed_or_not(logpdf, shape):
+    points = ulam.sample(ulam.Density(logpdf, dim=1), 2000, seed=1).points
+    assert points.shape == shape and points.std() == pytest.approx(1, abs=0.06)

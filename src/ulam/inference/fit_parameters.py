@@ -20,7 +20,7 @@ class Parameters:
     Attributes:
         low, high: their range, from bounds and priors together.
         priors: each prior with the parameters that it covers.
-        start: the first guess; `guessed` says that the user gave none.
+        start: the first guess; `guessed` says that the user left some of it out.
     """
 
     def __init__(self, model: Callable[..., Any], start: Any, bounds: Any, priors: Any) -> None:
@@ -43,13 +43,31 @@ class Parameters:
                 raise UlamValueError(
                     f"the bounds of {name} lie outside its prior; widen one of them"
                 )
-        self.guessed = start is None
         given = self._by_name("start", start)
+        self.guessed = any(each is None for each in given)
         self.start = np.array([self._first(at, given[at], usual[at]) for at in range(len(given))])
 
     def logprior(self, theta: Floats) -> Floats:
         logs = (prior.logpdf(theta[axes]) for axes, prior in self.priors)
         return sum(logs, np.zeros(theta.shape[1]))
+
+    def prior_root(self, theta: Floats) -> Floats:
+        """Rows whose Gram matrix is the curvature of minus the log-prior, where that is above 0."""
+        rows = np.zeros((len(theta), len(theta)))
+        for axes, prior in self.priors:
+            spreads = np.ptp(np.quantile(prior.probe_points(33), [0.25, 0.75], axis=1), axis=0)
+            steps = np.diag(1e-3 * spreads)
+            corners = [
+                prior.logpdf(
+                    theta[axes, None]
+                    + (a * steps[:, :, None] + b * steps[:, None]).reshape(len(axes), -1)
+                )
+                for a, b in ((1, -1), (-1, 1), (1, 1), (-1, -1))
+            ]
+            bends = (corners[0] + corners[1] - corners[2] - corners[3]).reshape(steps.shape) / 4e-6
+            sizes, turn = np.linalg.eigh(np.nan_to_num(bends, posinf=0, neginf=0))
+            rows[np.ix_(axes, axes)] = np.sqrt(np.maximum(sizes, 0))[:, None] * turn.T / spreads
+        return rows
 
     def show(self, theta: Floats) -> str:
         return ", ".join(f"{name} = {v:.6g}" for name, v in zip(self.names, theta, strict=True))

@@ -25,6 +25,7 @@ from ulam.results.draws import Draws
 from ulam.stats.convergence import diagnose, rhat_limit
 from ulam.targets import Target, as_target
 from ulam.targets.batch import add_counts
+from ulam.targets.names import default_names
 
 Result = dict[str, Any]
 
@@ -101,6 +102,7 @@ def draw(target: Target, options: Options) -> Draws:
     )
     return replace(
         draws,
+        names=target.names or draws.names,
         warnings=once_each([*warnings, *draws.warnings]),
         diagnostics=diagnostics | draws.diagnostics,
         method=describe_method(options.sampler, asked, adapted, options.rng, streams.rng),
@@ -124,7 +126,7 @@ def joined_draws(
     return Draws(
         points=points[0] if scalar else points,
         weights=weights,
-        names=("x",) if scalar else tuple(f"x[{axis}]" for axis in range(len(points))),
+        names=default_names(len(points), scalar=scalar),
         seed=seed,
         warnings=tuple(warnings),
         diagnostics=diagnostics,

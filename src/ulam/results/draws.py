@@ -10,8 +10,10 @@ import numpy as np
 from ulam._util.errors import ResultWarning, UlamValueError, all_harmless, import_extra
 from ulam._util.floats import ignoring_underflow
 from ulam._util.typing import Floats
+from ulam.results.best_fit import BestFit
 from ulam.results.summary import Summary, summarise
 from ulam.stats.convergence import diagnose
+from ulam.targets.names import default_names
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -26,6 +28,7 @@ class Draws:
         warnings: each has a `code` and a `message`.
         diagnostics: the statistics behind the warnings.
         method: the sampler and generator, with their settings, packages and versions.
+        best: for a fit, its most probable parameters, with their covariance and χ².
     """
 
     points: Floats
@@ -35,6 +38,7 @@ class Draws:
     warnings: tuple[ResultWarning, ...] = ()
     diagnostics: dict[str, Any] = field(default_factory=dict)
     method: dict[str, Any] = field(default_factory=dict)
+    best: BestFit | None = None
     # The number of Markov chains and their length; None for other samplers.
     _grid: tuple[int, int] | None = None
     _independent: bool = True
@@ -89,7 +93,7 @@ class Draws:
                 'that gives none, such as "metropolis", or use to_pandas'
             )
         arviz = import_extra("arviz", "arviz")
-        if self._fitted is None:
+        if self.names == default_names(len(self.names), scalar=self.points.ndim == 1):
             posterior = {"x": self.chains[..., 0] if self.points.ndim == 1 else self.chains}
         else:
             names = map(self._apart_from_axes, self.names)
@@ -118,7 +122,7 @@ class Draws:
             headline += f" in {self._grid[0]} chain{'s' * (self._grid[0] > 1)}"
         if self.acceptance is not None:
             headline += f", acceptance {self.acceptance:.2f}"
-        table = [] if self._fitted is None else [str(self.summary())]
+        table = [] if self.best is None else [str(self.best), str(self.summary())]
         return "\n".join([headline, *table, *(f"warning {warning}" for warning in self.warnings)])
 
     __repr__ = __str__

@@ -45,6 +45,7 @@ class Target(ABC):
         has_unit_map: `from_unit` works.
         on_surface: the points fill no volume, so `logpdf` is no density over all coordinates.
         rectangular: `low` and `high` are its very limits, and `from_unit` is that of such bounds.
+        names: what the user calls the coordinates, if anything.
     """
 
     dim: int
@@ -57,6 +58,7 @@ class Target(ABC):
     has_unit_map: bool = True
     on_surface: bool = False
     rectangular: bool = False
+    names: tuple[str, ...] | None = None
 
     @abstractmethod
     def logpdf(self, x: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """A target given by its log-density, normalised or not."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from ulam.targets.base import Target, spread_points
 from ulam.targets.batch import Batch
 from ulam.targets.box import Box
 from ulam.targets.function import BatchFunction
+from ulam.targets.names import read_names
 from ulam.targets.scan import Scan
 
 
@@ -23,12 +25,27 @@ class Density(Target):
         bounds: where the density lives; it is not called outside.
         dim: the number of coordinates, when there are no bounds. With neither, the density has
             one variable and lives on the whole line.
+        args: further arguments of `logpdf`.
+        vectorized: whether `logpdf` takes many points at once; by default that is found out.
+        names: one for each coordinate, for draws and messages. They give `dim` too.
     """
 
     def __init__(
-        self, logpdf: Callable[..., Any], bounds: Any = None, dim: int | None = None
+        self,
+        logpdf: Callable[..., Any],
+        bounds: Any = None,
+        dim: int | None = None,
+        *,
+        args: Any = (),
+        vectorized: bool | None = None,
+        names: Any = None,
     ) -> None:
         dim = None if dim is None else whole_number("dim", dim)
+        self.names = None if names is None else read_names(names)
+        # With no bounds to say so, one coordinate may be written as x or as x[0].
+        may_index = bounds is None and (dim is not None or names is not None)
+        if bounds is None and dim is None and self.names:
+            dim = len(self.names)
         line = (-np.inf, np.inf)
         if bounds is None:
             bounds = line if dim in (None, 1) else [line] * (dim or 1)
@@ -39,16 +56,47 @@ class Density(Target):
                 f"each, as in bounds=[(low, high)] * {dim}"
             )
         self.dim, self.scalar = self._box.dim, self._box.scalar
+        if self.names and len(self.names) != self.dim:
+            raise UlamValueError(
+                f"there are {len(self.names)} names for {self.dim} coordinate(s); give one for each"
+            )
         self.low, self.high = self._box.low, self._box.high
         if (self.low == self.high).any():
             raise UlamValueError(f"the bounds {bounds!r} enclose nothing; give low < high")
         self.rectangular = self._box.rectangular and self.dim > 1
         self._everywhere = all(pair == line for pair in self._box.limits)
-        self._function = BatchFunction(logpdf, scalar=self.scalar, role="the log-density")
+        self._function = BatchFunction(
+            logpdf,
+            scalar=self.scalar,
+            role="the log-density",
+            args=args if isinstance(args, tuple) else (args,),
+            vectorized=vectorized,
+        )
+        if may_index and self.scalar and self._indexes_its_point():
+            self.scalar = self._function.scalar = False
         self._scan: Scan | None = None
 
     def __repr__(self) -> str:
         return f"a Density in {self.dim} dimension{'s' * (self.dim > 1)}"
+
+    def _indexes_its_point(self) -> bool:
+        """Whether the function fails on a number and works on an array of one coordinate."""
+        function, outcomes = self._function, []
+        for point in (np.float64(0.5), np.array([0.5])):
+            try:
+                with np.errstate(all="ignore"):
+                    function.function(point, *function.args)
+            except Exception as error:
+                outcomes.append(isinstance(error, IndexError | TypeError))
+            else:
+                outcomes.append(False)
+                break
+        if outcomes != [True, False]:
+            return False
+        # A function of `(m,)` may need an array too, but gives a value for each entry.
+        with np.errstate(all="ignore"), suppress(Exception):
+            return bool(np.size(function.function(np.array([0.5, 0.6]), *function.args)) != 2)
+        return True
 
     def logpdf(self, x: Floats) -> Floats:
         x = self._as_columns(x)
@@ -56,10 +104,15 @@ class Density(Target):
         if not values.max(initial=-np.inf) < np.inf:
             worst = int((~(values < np.inf)).argmax())
             raise UlamValueError(
-                f"the log-density is {values[worst]} at {show_point(x[:, worst])}; return -np.inf "
+                f"the log-density is {values[worst]} at {self._shown(x[:, worst])}; return -np.inf "
                 "where the density is 0, or keep such points out with Density(..., bounds=...)"
             )
         return values
+
+    def _shown(self, point: Floats) -> str:
+        if self.names is None:
+            return show_point(point)
+        return ", ".join(f"{name} = {v:.6g}" for name, v in zip(self.names, point, strict=True))
 
     def from_unit(self, u: Floats) -> Batch:
         u = self._as_columns(u)

@@ -13,6 +13,10 @@ from ulam.random.stream import Stream
 BEST_SCALE, BEST_RATE_1D, BEST_RATE = 2.4, 0.44, 0.234
 
 
+class RanOff(UlamValueError):
+    """The chains left the range of floats."""
+
+
 def refit(root: Floats, deviations: Floats, effective: float) -> Floats:
     """A triangular root of the covariance of `deviations`, worth `effective` independent points.
 
@@ -26,7 +30,7 @@ def refit(root: Floats, deviations: Floats, effective: float) -> Floats:
     if not usual > 0:
         return root
     if not np.abs(deviations).max() < 1e100:
-        raise UlamValueError(
+        raise RanOff(
             f"the chains ran off to infinity in x[{np.abs(deviations).max(axis=1).argmax()}], so "
             "the density has no finite mass. Check that a log-density is a logarithm, or that the "
             "data of a fit bear on that parameter, or give bounds"

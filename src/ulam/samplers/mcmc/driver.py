@@ -14,6 +14,7 @@ from ulam._util.typing import Floats
 from ulam._util.validation import whole_number
 from ulam.core.sampler import Pilot, Sampler
 from ulam.random.stream import Stream
+from ulam.samplers.mcmc.covariance import RanOff
 from ulam.samplers.mcmc.diagnostics import diagnose_run
 from ulam.samplers.mcmc.plan import Plan
 from ulam.samplers.mcmc.space import Space, walk_refusal
@@ -23,6 +24,7 @@ from ulam.samplers.mcmc.warmup import Warmup
 from ulam.stats.convergence import SplitDiagnostics, centre_and_spread
 from ulam.targets import Target
 from ulam.targets.batch import Batch
+from ulam.targets.names import with_names
 
 _BATCH_NUMBERS = 1 << 16
 
@@ -139,10 +141,13 @@ class ChainSampler(Sampler):
     def adapt(self, pilot: Pilot) -> Sampler:
         Plan.check(pilot, self.chains)
         warmup = self._begin(pilot)
-        self.start_warmup(warmup)
         dim = pilot.target.dim
         longest = self.patience * int(max(1, dim / 16, min(pilot.n >> 18, 16)))
-        warmup.settle(longest, self.after_window)
+        try:
+            self.start_warmup(warmup)
+            warmup.settle(longest, self.after_window)
+        except RanOff as error:
+            raise UlamValueError(with_names(str(error), pilot.target.names)) from None
         plan = Plan.of(pilot, warmup, self.chains, self.thin, self.vector_size)
         population, warmup.chains.warming = len(warmup.chains.logp), False
         warmup.chains = warmup.chains._take(np.arange(plan.chains) % population)
@@ -205,6 +210,7 @@ class ChainSampler(Sampler):
         diagnostics |= {"chains": plan.chains, "warmup": warmed.steps, "thin": plan.thin}
         if fault is None:
             return diagnostics, {}
+        fault = with_names(fault, warmed.chains.target.names)
         return diagnostics, {"not_converged": f"{fault}. {self.convergence_advice()}"}
 
     def _advance(self, chains: Chains, steps: int, thin: int, stream: Stream) -> Floats:

@@ -1,0 +1,39 @@
+"""The most probable parameters of a fit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ulam._util.typing import Floats
+from ulam.stats.rounding import rounded
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BestFit:
+    """The mode of the posterior; without priors, the least-squares solution.
+
+    Attributes:
+        values: each parameter's value, by name.
+        cov: their covariance in the linear approximation. A parameter that the data leave free
+            has infinite variance.
+        chi2: the sum of the squared residuals in units of `sigma`, or of `y` if there is none.
+        dof: the number of points less the number of parameters.
+    """
+
+    values: dict[str, float]
+    cov: Floats
+    chi2: float
+    dof: int
+
+    @property
+    def stderr(self) -> dict[str, float]:
+        return dict(zip(self.values, np.sqrt(np.diag(self.cov)).tolist(), strict=True))
+
+    def __str__(self) -> str:
+        stderr = self.stderr
+        values = ", ".join(
+            f"{name} = {rounded(v, stderr[name])}" for name, v in self.values.items()
+        )
+        return f"best fit {values}; χ² = {self.chi2:.6g} on {self.dof} degrees of freedom"
+
+    __repr__ = __str__
