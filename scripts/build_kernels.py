@@ -30,7 +30,7 @@ class BuildWithFlags(build_ext):
         else:
             extension.extra_compile_args = ["-std=c11", "-g0", *FLAGS, *STRICT_FLAGS * IS_STRICT]
             # Linking with a user's -ffast-math would flush subnormals in the whole process.
-            extension.extra_link_args = FLAGS[:2]
+            extension.extra_link_args, extension.libraries = FLAGS[:2], ["m"]
         super().build_extension(extension)
 
 

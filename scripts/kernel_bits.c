@@ -34,6 +34,8 @@ static void show_points(const Kernels *kernels) {
         show("points", y, DIM * M), show("jacobian", jacobian, M);
     }
     kernels->map_axes(from, map, to), show("map", y, DIM * M);
+    kernels->invert_rows(from, (Matrix){x, DIM, 3 * BINS, M}, to, (Matrix){spare, DIM, M, M});
+    show("inverse", y, DIM * M);
     kernels->affine(from, x, x + DIM, to), show("affine", y, DIM * M);
 }
 
@@ -42,6 +44,11 @@ static void show_all(const Kernels *kernels) {
     Wide state = {1, 2};
     kernels->pcg64(&state, (Wide){3, 5}, x, DIM * M), show("pcg64", x, DIM * M);
     show_points(kernels);
+
+    for (int j = 0; j < LAYERS; j++)
+        spare[j] = x[j] * 0x1p-50, spare[LAYERS + j] = 0x1.cp51, spare[2 * LAYERS + j] = x[j];
+    kernels->ziggurat(&state, (Wide){3, 5}, (Matrix){spare, 3, LAYERS, LAYERS}, y, DIM * M);
+    show("ziggurat", y, DIM * M);
 
     const uint64_t moduli[] = {0, 2147483647, UINT64_C(2305843009213693951)};
     for (int each = 0; each < 3; each++) {

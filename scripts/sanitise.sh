@@ -15,7 +15,7 @@ gcc -std=c11 -O1 -g -ffp-contract=off -fPIC -shared \
     -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all \
     -I"$("$python" -c 'import sysconfig; print(sysconfig.get_path("include"))')" \
     -DSOURCE_CHECKSUM="$("$python" -c 'from ulam._kernels import checksum; print(checksum())')u" \
-    "$kernels/c/module.c" -o "$kernels/_native.abi3.so"
+    "$kernels/c/module.c" -o "$kernels/_native.abi3.so" -lm
 
 # SciPy throws C++ exceptions, which the sanitiser can follow only if their library comes with it.
 LD_PRELOAD="$(gcc -print-file-name=libasan.so) $(gcc -print-file-name=libstdc++.so)"

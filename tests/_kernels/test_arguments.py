@@ -20,10 +20,12 @@ def a_map():
 CALLS = {
     "sequence_points": lambda: [0, np.ones((6, 3), np.uint64), 12, ones(3, 20), *a_map()],
     "map_axes": lambda: [ones(3, 20), ones(3, 20), *a_map()],
+    "invert_rows": lambda: [ones(3, 20), ones(3, 768), ones(3, 20), ones(3, 20)],
     "affine": lambda: [ones(3, 20), ones(3), ones(3), ones(3, 20)],
     "ndtr": lambda: [ones(3, 20), ones(3, 20)],
     "ndtri": lambda: [ones(3, 20), ones(3, 20)],
     "pcg64": lambda: [(1, 2), (3, 5), ones(20)],
+    "ziggurat": lambda: [(1, 2), (3, 5), ones(20), np.zeros((3, 256))],
     "lcg": lambda: [np.ones(20, np.uint64), 3, 1, 7, 5, ones(20)],
     "summarise": lambda: [ones(3, 20), ones(8, 3)],
     "beyond": lambda: [ones(20), 0.0, 1.0, ones(40)],
@@ -31,7 +33,7 @@ CALLS = {
     "special_values": lambda: [ones(3, 20)],
 }
 # Their other arrays do not fix this one's length.
-ANY_LENGTH = {"pcg64", "summarise", "special_values"}
+ANY_LENGTH = {"pcg64", "ziggurat", "summarise", "special_values"}
 REFUSALS = (ValueError, TypeError, BufferError, OverflowError)
 
 

@@ -1,6 +1,7 @@
 """The compiled kernels against their twins, at every level, and both against independent truths."""
 
 import functools
+import math
 import operator
 from fractions import Fraction
 
@@ -10,7 +11,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ulam._kernels import AxisMap, Kind, available
+from ulam._kernels import AxisMap, Kind, available, compiled
+from ulam.transforms.axis_table import AxisTable
 
 TWINS, *COMPILED = EVERY = list(available().values())
 each = pytest.mark.parametrize("kernels", EVERY, ids=lambda kernels: kernels.name)
@@ -142,6 +144,18 @@ def test_fused_points_are_the_mapped_points(sequence, random):
         assert list(map(bits, kernels.mapped_points(*sequence, by))) == apart
 
 
+@given(arrays(st.floats(0, 1) | st.floats(-40, 0).map(np.exp), uniform), seeds)
+def test_inverting_an_axis_map(y, random):
+    # The slopes rise by so much that the first bins are narrower than the rounding of 1.
+    slopes = np.exp(np.linspace(-50, 0, 257) + random.normal(size=(len(y), 257)) / 4)
+    table, y = AxisTable(np.arange(len(y)), slopes), np.clip(y, 1e-15, 1 - 1e-15)
+    u, jacobian = TWINS.map_axes(y, table.as_map(len(y)))
+    found = from_compiled(lambda kernels: kernels.invert_rows(u, table._pieces))
+    assert bits(found) == bits(TWINS.invert_rows(u, table._pieces))
+    np.testing.assert_allclose(found[0], y, 1e-10)
+    np.testing.assert_allclose(found[1].prod(axis=0), jacobian, 1e-8)
+
+
 @given(arrays(st.floats()), seeds)
 def test_affine(x, random):
     scales, shifts = random.normal(size=(len(x), 2)).T
@@ -199,10 +213,26 @@ def test_pcg64_gives_numpys_bits_and_leaves_its_state(state, increment, m):
         generator = np.random.Generator(source)
         # A 32-bit draw leaves half of a word in hand.
         before = generator.random(dtype=np.float32)
-        u = kernels.uniform(generator, (2, 1024 + m)), kernels.uniform(generator, (2048 + m,))
-        return before, *u, generator.random(3, dtype=np.float32)
+        u = kernels.uniform(generator, (2, 2048 + m)), kernels.uniform(generator, (4096 + m,))
+        return (
+            before,
+            *u,
+            kernels.normal(generator, (2048 + m, 3)),
+            generator.random(3, dtype=np.float32),
+        )
 
     assert bits(from_compiled(draws)) == bits(draws(TWINS))
+
+
+@pytest.mark.parametrize("kernels", COMPILED, ids=lambda kernels: kernels.name)
+def test_the_ziggurat_is_in_use_and_gives_way_if_numpys_differs(kernels, monkeypatch):
+    expected = np.random.default_rng(1).standard_normal(10**6)
+    assert kernels._layers is not None
+    assert bits(kernels.normal(np.random.default_rng(1), (10**6,))) == bits(expected)
+    monkeypatch.setattr(compiled, "numpy_layers", lambda: kernels._layers * (1 + 2e-16))
+    other = available()[kernels.name]
+    assert bits(other.normal(np.random.default_rng(1), (9999,))) == bits(expected[:9999])
+    assert other._layers is None
 
 
 @each
@@ -246,10 +276,11 @@ def test_summaries(values, change, partners):
     twin = TWINS.summarise(values, partners)
     for name in ("least", "most", "hits"):
         np.testing.assert_array_equal(getattr(found, name), getattr(twin, name))
-    for summary in (found, twin):
-        np.testing.assert_allclose(summary.mass, np.abs(values).sum(axis=1), 1e-14)
-        means = [float(sum(map(Fraction, row.tolist())) / len(row)) for row in values]
-        assert (np.abs(summary.mean - means) <= 1e-15 * summary.mass / values.shape[1]).all()
+    # NumPy adds strided values one by one, and the kernel keeps what each addition loses.
+    for summary, rounding in ((found, 1e-15 if COMPILED else 1e-12), (twin, 1e-12)):
+        np.testing.assert_allclose(summary.mass, np.abs(values).sum(axis=1), 1e-12)
+        errors = summary.mean - [math.fsum(row) / len(row) for row in values]
+        assert (np.abs(errors) <= rounding * summary.mass / values.shape[1] + TINY).all()
         deviations = values - summary.mean[:, None]
         for power, moment in enumerate([summary.m2, summary.m3, summary.m4], 2):
             error = np.abs(moment - (deviations**power).sum(axis=1))

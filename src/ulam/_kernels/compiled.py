@@ -2,16 +2,21 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 
 from ulam._kernels.modular import Words
 from ulam._kernels.twins import BINS, AxisMap, Kind, Summary, Twins
+from ulam._kernels.ziggurat import numpy_layers
 from ulam._util.typing import Floats
 
-# For fewer numbers than this, reading and setting a generator's state costs more than lanes save.
-_FEWEST_FOR_LANES = 2048
+# For fewer numbers than these, reading and setting a generator's state costs more than lanes save.
+_FEWEST_UNIFORM, _FEWEST_NORMAL = 4096, 1024
+# So many normal numbers meet every layer, and the tail about ten times.
+_TRIAL = 40_000
 _WORD = 2**64
 
 
@@ -49,6 +54,13 @@ class Compiled(Twins):
             )
             yield u, jacobian
 
+    def invert_rows(self, u: Floats, pieces: Floats) -> tuple[Floats, Floats]:
+        y, slopes = np.empty(u.shape), np.empty(u.shape)
+        self._native.invert_rows(
+            self._level, _rows(u), _rows(pieces.reshape(-1, 3 * BINS)), y, slopes
+        )
+        return y, slopes
+
     def affine(self, x: Floats, scales: Floats, shifts: Floats) -> Floats:
         out = self._empty(*x.shape)
         self._native.affine(self._level, _rows(x), _rows(scales), _rows(shifts), out)
@@ -65,19 +77,14 @@ class Compiled(Twins):
         return z.reshape(p.shape)
 
     def uniform(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Floats:
-        source, count = generator.bit_generator, math.prod(shape)
-        if count < _FEWEST_FOR_LANES or type(source) is not np.random.PCG64:
+        if not _suits_lanes(generator, shape, _FEWEST_UNIFORM):
             return super().uniform(generator, shape)
-        u = self._empty(count)
-        with source.lock:
-            state = source.state
-            words = state["state"]
-            high, low = self._native.pcg64(
-                self._level, divmod(words["state"], _WORD), divmod(words["inc"], _WORD), u
-            )
-            words["state"] = high * _WORD + low
-            source.state = state
-        return u.reshape(shape)
+        return self._from_pcg64(self._native.pcg64, generator, shape)
+
+    def normal(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+        if not _suits_lanes(generator, shape, _FEWEST_NORMAL) or self._layers is None:
+            return super().normal(generator, shape)
+        return self._from_pcg64(self._native.ziggurat, generator, shape, self._layers)
 
     def lcg(self, sums: Words, factor: int, addend: int, m: int) -> tuple[Floats, int]:
         u, sums = np.empty(len(sums)), np.ascontiguousarray(sums)
@@ -115,10 +122,37 @@ class Compiled(Twins):
     def has_zero(self, x: Floats) -> bool:
         return bool(self._native.special_values(self._level, _rows(x))[1])
 
+    def _from_pcg64(
+        self, kernel: Any, generator: np.random.Generator, shape: tuple[int, ...], *more: Floats
+    ) -> Floats:
+        source, out = generator.bit_generator, self._empty(math.prod(shape))
+        with source.lock:
+            state = source.state
+            words = state["state"]
+            high, low = kernel(
+                self._level, divmod(words["state"], _WORD), divmod(words["inc"], _WORD), out, *more
+            )
+            words["state"] = high * _WORD + low
+            source.state = state
+        return out.reshape(shape)
+
+    @cached_property
+    def _layers(self) -> Floats | None:
+        """`None` if NumPy has come to make its normal numbers in another way than the kernel."""
+        ours, numpys = (np.random.Generator(np.random.PCG64(0)) for _ in range(2))
+        if (layers := numpy_layers()) is None:
+            return None
+        z = self._from_pcg64(self._native.ziggurat, ours, (_TRIAL,), layers)
+        return layers if np.array_equal(z, numpys.standard_normal(_TRIAL)) else None
+
     def _empty(self, *shape: int) -> Floats:
         """It begins at a cache line, which speeds the user's function as well as the kernel."""
         spare = np.empty(math.prod(shape) + 7)
         return np.ndarray(shape, float, spare, 8 * self._native.items_to_cache_line(spare))
+
+
+def _suits_lanes(generator: np.random.Generator, shape: tuple[int, ...], fewest: int) -> bool:
+    return math.prod(shape) >= fewest and type(generator.bit_generator) is np.random.PCG64
 
 
 def _rows(x: Floats) -> Floats:

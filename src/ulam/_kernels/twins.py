@@ -111,6 +111,22 @@ class Twins:
     ) -> Iterator[tuple[Floats, Floats]]:
         return (_map_in_place(y, by) for y in self.sequence_points(kind, generator, stretches))
 
+    def invert_rows(self, u: Floats, pieces: Floats) -> tuple[Floats, Floats]:
+        """The `y` that a rising map of each row takes to `u`, and the map's slopes there.
+
+        Args:
+            pieces: shape `(rows, 3, BINS)`. In each bin `u = start + left * t + bend * t**2`, with
+                `t` from the bin's edge.
+        """
+        first, table = np.arange(len(u))[:, None] * 3 * BINS, pieces.ravel()
+        places = np.repeat(first, u.shape[1], axis=1)
+        for step in (128, 64, 32, 16, 8, 4, 2, 1):
+            places += step * (table[step:].take(places) <= u)
+        start, left, bend = (table[part * BINS :].take(places) for part in range(3))
+        slopes = np.sqrt(np.maximum(left * left + 4 * bend * (u - start), 1e-300))
+        y = (places - first) / BINS + 2 * (u - start) / (left + slopes)
+        return np.clip(y, ABOVE_ZERO, BELOW_ONE), slopes
+
     def affine(self, x: Floats, scales: Floats, shifts: Floats) -> Floats:
         """Each row times its scale, plus its shift."""
         out = x * scales[:, None]
@@ -131,6 +147,9 @@ class Twins:
         if u.size and not u.min():
             u[u == 0] = ABOVE_ZERO
         return u
+
+    def normal(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+        return generator.standard_normal(shape)
 
     def lcg(self, sums: Words, factor: int, addend: int, m: int) -> tuple[Floats, int]:
         """The states `(sums * factor + addend) % m` as fractions of `m`, and the last state."""

@@ -79,7 +79,9 @@ class Stream:
     def normal(self, size: Size = None) -> Any:
         """Standard normal numbers. Other generators than NumPy's spend one output on each."""
         if self._buffer is None:
-            return self.generator.standard_normal(None if size is None else _shape(size))
+            if size is None:
+                return self.generator.standard_normal()
+            return kernels.normal(self.generator, _shape(size))
         z = kernels.ndtri(np.asarray(self.uniform(size)))
         return float(z) if size is None else z
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ulam._kernels import BINS, AxisMap, kernels
-from ulam._util.floats import ABOVE_ZERO, BELOW_ONE
+from ulam._util.floats import BELOW_ONE
 from ulam._util.typing import Floats, Ints
 from ulam.targets import Batch
 
@@ -59,15 +59,8 @@ class AxisTable:
         return AxisMap(self._polynomials, table_of, limits)
 
     def inverse(self, u: Floats) -> Batch:
-        starts, lefts, bends = self._pieces
-        mapped, rows = u[self.axes], np.arange(len(self.axes))[:, None]
-        # With each row moved up by its number, one search serves all.
-        bins = np.searchsorted((starts + rows).ravel(), mapped + rows, side="right") - 1
-        bins = np.clip(bins - BINS * rows, 0, BINS - 1)
-        left, beyond = lefts[rows, bins], mapped - starts[rows, bins]
-        slopes = np.sqrt(np.maximum(left**2 + 4 * bends[rows, bins] * beyond, 1e-300))
         y = u.copy()
-        y[self.axes] = np.clip(bins / BINS + 2 * beyond / (left + slopes), ABOVE_ZERO, BELOW_ONE)
+        y[self.axes], slopes = kernels.invert_rows(u[self.axes], self._pieces)
         return Batch(y, log_weights=-np.log(slopes).sum(axis=0))
 
     def refined(self, axes: Ints, densities: Floats) -> "AxisTable":
@@ -100,17 +93,17 @@ class AxisTable:
         return replace(self, axes=union, slopes=slopes)
 
     @cached_property
-    def _pieces(self) -> tuple[Floats, Floats, Floats]:
+    def _pieces(self) -> Floats:
         """In each bin `u = start + left * t + bend * t**2`, with `t` from the bin's edge."""
         left, right = self.slopes[:, :-1], self.slopes[:, 1:]
         ends = np.cumsum((left + right) / 2, axis=1)
         total = ends[:, -1:]
         starts = np.concatenate([np.zeros_like(total), ends[:, :-1] / total], axis=1)
-        return starts, left * BINS / total, (right - left) * (BINS**2 / 2) / total
+        return np.stack([starts, left * BINS / total, (right - left) * (BINS**2 / 2) / total], 1)
 
     @cached_property
     def _polynomials(self) -> Floats:
         """The same as coefficients of powers of `y`, which saves finding `t`."""
-        (start, left, bend), edge = self._pieces, np.arange(BINS) / BINS
+        (start, left, bend), edge = self._pieces.swapaxes(0, 1), np.arange(BINS) / BINS
         constant, linear = start - edge * (left - bend * edge), left - 2 * bend * edge
         return np.stack([constant, linear, bend, np.zeros_like(bend)], axis=-1)

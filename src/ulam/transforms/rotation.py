@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -56,7 +57,15 @@ class Rotation(Transform):
 
     def forward(self, y: Floats) -> Batch:
         assert self.left is not None and self.right is not None
-        return Batch(y - self.left @ (self.right.T @ y))
+        if 2 * self.left.shape[1] >= len(y):  # One product is then no more work than two.
+            return Batch(self._matrix @ y)
+        x = self.left @ (self.right.T @ y)
+        return Batch(np.subtract(y, x, out=x))
+
+    @cached_property
+    def _matrix(self) -> Floats:
+        assert self.left is not None and self.right is not None
+        return np.asarray(np.eye(len(self.left)) - self.left @ self.right.T)
 
     def inverse(self, x: Floats) -> Batch:
         return Rotation(self.right, self.left).forward(x)

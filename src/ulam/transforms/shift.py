@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ulam._kernels import kernels
 from ulam._util.floats import ABOVE_ZERO, BELOW_ONE
 from ulam._util.typing import Floats
 from ulam.core.transform import PilotSample, Transform
@@ -60,11 +61,9 @@ class Shift(Transform):
         return replace(self, regions=(*regions, plain), shares=shares, defensive=True)
 
     def forward(self, y: Floats) -> Batch:
-        from scipy.special import ndtri
-
         assert self.shares is not None
         picks, rest = pick_component(y[0], self.shares)
-        w = ndtri(y)
+        w = kernels.ndtri(y)
         w[0] = np.log(rest / (1 - rest))
         if len(self.regions) == 1:
             logs = self.regions[0].logpdf(w)

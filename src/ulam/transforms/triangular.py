@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -118,21 +119,30 @@ def _levelled(s: Floats) -> Floats:
     return np.asarray(s / np.sqrt(np.sqrt(1 + squares * squares)))
 
 
+@cache
+def _pairs(count: int) -> Ints:
+    """The two factors of each product among so many predictors: the squares, then the others."""
+    crossed = np.triu_indices(count, 1 if count <= _MOST_CROSSED else count)
+    return np.hstack([np.diag_indices(count), crossed])
+
+
 def _features(predictors: Floats, scale: Floats) -> Floats:
     """The terms of a conditional mean. Those in units of its scale let a funnel's neck close."""
     earlier = predictors[1:]
-    rows, columns = np.triu_indices(
-        len(earlier), 1 if len(earlier) <= _MOST_CROSSED else len(earlier)
-    )
-    return np.vstack([predictors, earlier**2, earlier[rows] * earlier[columns], predictors * scale])
+    rows, columns = _pairs(len(earlier))
+    return np.vstack([predictors, earlier[rows] * earlier[columns], predictors * scale])
 
 
 def _conditional(predictors: Floats, means: Floats, scales: Floats) -> tuple[Floats, Floats]:
     log_scale = np.clip(scales @ predictors, -40, 40)
-    count = len(predictors)
-    mean = means[:count] @ predictors
-    if means[count:].any():
-        mean += means[count:] @ _features(predictors, np.exp(log_scale))[count:]
+    # This is `means @ _features(...)`, without the many terms whose coefficient is 0.
+    count, earlier = len(predictors), predictors[1:]
+    mean, products, scaled = means[:count] @ predictors, means[count:-count], means[-count:]
+    rows, columns = _pairs(count - 1)
+    for term in products.nonzero()[0]:
+        mean += products[term] * earlier[rows[term]] * earlier[columns[term]]
+    if np.count_nonzero(scaled):
+        mean += scaled @ predictors * np.exp(log_scale)
     return mean, log_scale
 
 

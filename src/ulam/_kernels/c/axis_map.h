@@ -54,6 +54,29 @@ INLINE void map_axes(Level level, Matrix y, AxisMap map, Matrix u) {
                      floats(u, axis) + first, map.jacobian + first);
 }
 
+/* A row of `pieces` holds each bin's start, then each bin's slope there, then each one's bend. */
+INLINE void invert_rows(Level level, Matrix u, Matrix pieces, Matrix y, Matrix slopes) {
+    for (ptrdiff_t row = 0; row < u.rows; row++) {
+        const double *starts = floats(pieces, row), *lefts = starts + BINS, *bends = lefts + BINS;
+        for (ptrdiff_t first = 0; first < u.columns; first += TILE) {
+            const ptrdiff_t count = at_most(u.columns - first, TILE);
+            const double *restrict at = floats(u, row) + first;
+            double *restrict to = floats(y, row) + first;
+            double *restrict slope = floats(slopes, row) + first;
+            int32_t bins[TILE] = {0};
+            for (int32_t step = BINS / 2; step; step /= 2)
+                for (ptrdiff_t j = 0; j < count; j++)
+                    bins[j] += step & -(starts[bins[j] + step] <= at[j]);
+            for (ptrdiff_t j = 0; j < count; j++) {
+                const double left = lefts[bins[j]], past = at[j] - starts[bins[j]];
+                slope[j] = sqrt(greater(1e-300, left * left + 4 * bends[bins[j]] * past));
+                to[j] = clipped((double)bins[j] / BINS + 2 * past / (left + slope[j]), ABOVE_ZERO,
+                                BELOW_ONE);
+            }
+        }
+    }
+}
+
 /* Each row of `x` times its scale, plus its shift. */
 INLINE void affine(Level level, Matrix x, const double *scales, const double *shifts, Matrix out) {
     for (ptrdiff_t row = 0; row < x.rows; row++) {

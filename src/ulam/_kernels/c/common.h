@@ -1,8 +1,8 @@
 /* What all kernels share.
  *
  * The kernels are plain loops that the compiler vectorises. Each fixes the order of its
- * floating-point operations and calls no library function but sqrt and fabs, which are exact, so
- * its bits do not depend on the width of the vectors.
+ * floating-point operations and vectorises no library function that rounds, so its bits do not
+ * depend on the width of the vectors.
  */
 #include <float.h>
 #include <math.h>
@@ -92,9 +92,11 @@ INLINE void fill(double *x, ptrdiff_t count, double value) {
 #define POLYNOMIAL(coefficients, x) horner(coefficients, sizeof coefficients / sizeof(double), x)
 
 INLINE double horner(const double *coefficients, int count, double x) {
-    double total = coefficients[count - 1];
-    UNROLLED for (int i = count - 2; i >= 0; i--) total = total * x + coefficients[i];
-    return total;
+    /* The even and the odd powers apart: two short chains of dependent operations. */
+    double last = coefficients[count - 1], other = coefficients[count - 2];
+    UNROLLED for (int i = count - 3; i >= 0; i -= 2) last = last * (x * x) + coefficients[i];
+    UNROLLED for (int i = count - 4; i >= 0; i -= 2) other = other * (x * x) + coefficients[i];
+    return count % 2 ? last + other * x : other + last * x;
 }
 
 /* The place of the lowest set bit of a word that is not 0. */

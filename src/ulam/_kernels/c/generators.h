@@ -27,17 +27,34 @@ INLINE Wide wide_step(Wide x, Wide factor, Wide addend) {
 #endif
 }
 
-/* O'Neill's XSL RR output as NumPy makes a float of it, but never 0. */
-INLINE double pcg64_output(Wide state) {
-    const uint64_t folded = state.high ^ state.low, turn = state.high >> 58;
-    const uint64_t word = folded >> turn | folded << (-turn & 63);
-    return greater((double)(int64_t)(word >> 11) * 0x1p-53, ABOVE_ZERO);
+static const Wide PCG_MULTIPLIER = {UINT64_C(0x2360ED051FC65DA4), UINT64_C(0x4385DF649FCCF645)};
+
+INLINE Wide pcg64_after(Wide state, Wide increment, uint64_t steps) {
+    for (Wide factor = PCG_MULTIPLIER; steps; steps /= 2) {
+        if (steps % 2) state = wide_step(state, factor, increment);
+        increment = wide_step(increment, factor, increment);
+        factor = wide_step(factor, factor, (Wide){0, 0});
+    }
+    return state;
 }
 
-INLINE void pcg64_in_lanes(int lanes, Wide *state, Wide increment, double *restrict u,
-                           ptrdiff_t count) {
-    const Wide multiplier = {UINT64_C(0x2360ED051FC65DA4), UINT64_C(0x4385DF649FCCF645)};
-    const Wide zero = {0, 0};
+INLINE double fraction_of(uint64_t word) { return (double)(int64_t)(word >> 11) * 0x1p-53; }
+
+/* O'Neill's XSL RR output: as a word, or as NumPy makes a float of it, but never 0. */
+INLINE void put_output(Wide state, int as_words, void *restrict out, ptrdiff_t place) {
+    const uint64_t folded = state.high ^ state.low, turn = state.high >> 58;
+    const uint64_t word = folded >> turn | folded << (-turn & 63);
+    if (as_words)
+        ((uint64_t *)out)[place] = word;
+    else
+        ((double *)out)[place] = greater(fraction_of(word), ABOVE_ZERO);
+}
+
+INLINE void pcg64_outputs(Level level, Wide *state, Wide increment, int as_words,
+                          void *restrict out, ptrdiff_t count) {
+    /* Only AVX-512 multiplies and rotates whole words in vectors; elsewhere scalar lanes win. */
+    const int lanes = level == AVX512 ? LANES : 2;
+    const Wide multiplier = PCG_MULTIPLIER, zero = {0, 0};
     Wide leap = {0, 1}, leap_addend = zero, next = *state;
     uint64_t high[LANES] = {0}, low[LANES] = {0};
     for (int lane = 0; lane < lanes; lane++) {
@@ -46,23 +63,23 @@ INLINE void pcg64_in_lanes(int lanes, Wide *state, Wide increment, double *restr
         next = wide_step(next, multiplier, increment);
         high[lane] = next.high, low[lane] = next.low;
     }
-    for (; count > lanes; count -= lanes, u += lanes)
+    ptrdiff_t first = 0;
+    for (; first + lanes < count; first += lanes)
         for (int lane = 0; lane < lanes; lane++) {
             const Wide now = {high[lane], low[lane]};
             const Wide then = lanes == LANES ? wide_step_by_halves(now, leap, leap_addend)
                                              : wide_step(now, leap, leap_addend);
-            u[lane] = pcg64_output(now);
+            put_output(now, as_words, out, first + lane);
             high[lane] = then.high, low[lane] = then.low;
         }
-    for (int lane = 0; lane < count; lane++) {
+    for (int lane = 0; lane < count - first; lane++) {
         *state = (Wide){high[lane], low[lane]};
-        u[lane] = pcg64_output(*state);
+        put_output(*state, as_words, out, first + lane);
     }
 }
 
-/* Only AVX-512 multiplies and rotates whole words in vectors; elsewhere scalar lanes win. */
 INLINE void pcg64(Level level, Wide *state, Wide increment, double *u, ptrdiff_t count) {
-    pcg64_in_lanes(level == AVX512 ? LANES : 2, state, increment, u, count);
+    pcg64_outputs(level, state, increment, 0, u, count);
 }
 
 /* x * factor + addend modulo m, for operands below m. A modulus of 0 stands for 2^64. */

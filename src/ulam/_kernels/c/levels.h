@@ -4,6 +4,7 @@
 #include "sequences.h"
 #include "normal.h"
 #include "generators.h"
+#include "ziggurat.h"
 #include "sums.h"
 
 /* X(name, its parameters, their names). Each kernel also takes the level, as a constant. */
@@ -11,12 +12,15 @@
     X(sequence_points, (Kind kind, Matrix generator, uint64_t start, const AxisMap *map, Matrix u), \
       (kind, generator, start, map, u))                                                           \
     X(map_axes, (Matrix y, AxisMap map, Matrix u), (y, map, u))                                   \
+    X(invert_rows, (Matrix u, Matrix pieces, Matrix y, Matrix slopes), (u, pieces, y, slopes))    \
     X(affine, (Matrix x, const double *scales, const double *shifts, Matrix out),                 \
       (x, scales, shifts, out))                                                                   \
     X(ndtr, (Matrix z, Matrix p), (z, p))                                                         \
     X(ndtri, (Matrix p, Matrix z), (p, z))                                                        \
     X(pcg64, (Wide *state, Wide increment, double *u, ptrdiff_t count),                           \
       (state, increment, u, count))                                                               \
+    X(ziggurat, (Wide *state, Wide increment, Matrix layers, double *z, ptrdiff_t count),         \
+      (state, increment, layers, z, count))                                                       \
     X(lcg, (const uint64_t *sums, Congruence by, double *u, ptrdiff_t count, uint64_t *last),     \
       (sums, by, u, count, last))                                                                 \
     X(summarise, (Matrix values, Matrix summary), (values, summary))                              \

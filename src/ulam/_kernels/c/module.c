@@ -157,6 +157,21 @@ static PyObject *call_map_axes(PyObject *module, PyObject *arguments) {
     Py_RETURN_NONE;
 }
 
+static PyObject *call_invert_rows(PyObject *module, PyObject *arguments) {
+    int level;
+    PyObject *u_given, *pieces_given, *y_given, *slopes_given;
+    if (!PyArg_ParseTuple(arguments, "iOOOO", &level, &u_given, &pieces_given, &y_given,
+                          &slopes_given))
+        return NULL;
+    Call call = {.count = 0};
+    const Matrix u = array(&call, u_given, "u", READ_FLOATS, ANY, ANY);
+    const Matrix pieces = array(&call, pieces_given, "pieces", READ_FLOATS, u.rows, 3 * BINS);
+    const Matrix y = array(&call, y_given, "y", WRITE_FLOATS, u.rows, u.columns);
+    const Matrix slopes = array(&call, slopes_given, "slopes", WRITE_FLOATS, u.rows, u.columns);
+    RUN(call, level, invert_rows, u, pieces, y, slopes);
+    Py_RETURN_NONE;
+}
+
 static PyObject *call_affine(PyObject *module, PyObject *arguments) {
     int level;
     PyObject *x_given, *scales_given, *shifts_given, *out_given;
@@ -197,6 +212,21 @@ static PyObject *call_pcg64(PyObject *module, PyObject *arguments) {
     Call call = {.count = 0};
     const Matrix u = array(&call, u_given, "u", WRITE_FLOATS, 1, ANY);
     RUN(call, level, pcg64, &state, increment, u.data, u.columns);
+    return Py_BuildValue("KK", (unsigned long long)state.high, (unsigned long long)state.low);
+}
+
+static PyObject *call_ziggurat(PyObject *module, PyObject *arguments) {
+    int level;
+    Wide state, increment;
+    PyObject *z_given, *layers_given;
+    if (!PyArg_ParseTuple(arguments, "i(O&O&)(O&O&)OO", &level, to_word, &state.high, to_word,
+                          &state.low, to_word, &increment.high, to_word, &increment.low, &z_given,
+                          &layers_given))
+        return NULL;
+    Call call = {.count = 0};
+    const Matrix z = array(&call, z_given, "z", WRITE_FLOATS, 1, ANY);
+    const Matrix layers = array(&call, layers_given, "layers", READ_FLOATS, 3, LAYERS);
+    RUN(call, level, ziggurat, &state, increment, layers, z.data, z.columns);
     return Py_BuildValue("KK", (unsigned long long)state.high, (unsigned long long)state.low);
 }
 
