@@ -1,47 +1,72 @@
-"""Relative RMS error on a fixed budget, beside vegas and qmc_quad."""
+"""Relative RMS error on a fixed budget, beside vegas and qmc_quad.
+
+A silent miss is a run with no warning whose 95% interval excludes the truth.
+"""
 
 import argparse
 import warnings
 
 import numpy as np
 import peers
+import problem_sets
 from joblib import Parallel, delayed
-from problems import problems
 from report import table
 from scipy.stats import gmean
 
 import ulam
 
+# Beyond this many dimensions the budget is a quarter of the usual one.
+MANY_DIMENSIONS = 60
+# The reference values are good to about this.
+REFERENCE = 1e-12
+
 
 def ulam_run(problem, n, seed):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ulam.UlamWarning)
-        return [ulam.integrate(problem.f, problem.target, n=n, seed=seed, n_jobs=1).value]
+        result = ulam.integrate(problem.f, problem.target, n=n, seed=seed, n_jobs=1)
+    return result.value, result.interval()[1] - result.value, result.reliable
 
 
-def errors(problem, n, seeds):
+def measured(problem, n, seeds):
+    """The error of each method, then Ulam's shares of silent misses and of flagged runs."""
+    n //= 4 if problem.dim > MANY_DIMENSIONS else 1
     runs = (ulam_run, peers.vegas_run, peers.qmc_quad_run)
-    values = np.array([[run(problem, n, seed)[0] for seed in range(seeds)] for run in runs])
-    return np.maximum(np.sqrt(((values / problem.exact - 1) ** 2).mean(axis=1)), 1e-16)
+    values, reaches, trusted = np.array([[run(problem, n, s) for run in runs] for s in seeds]).T
+    errors = np.abs(values / problem.exact - 1)
+    misses = errors[0] > reaches[0] / abs(problem.exact) + REFERENCE
+    rms = np.maximum(np.sqrt((errors**2).mean(axis=1)), REFERENCE)
+    return *rms, (misses * trusted[0]).mean(), 1 - trusted[0].mean()
+
+
+def compare(name, args):
+    listed, seeds = problem_sets.chosen(name, args), range(args.first, args.first + args.seeds)
+    found = np.array(Parallel(args.jobs)(delayed(measured)(each, args.n, seeds) for each in listed))
+    errors, (silent, flagged) = found[:, :3], 100 * found[:, 3:].T
+    gains = errors[:, 1:].min(axis=1) / errors[:, 0]
+    rows = [
+        [each.name, each.dim, *(f"{e:.1e}" for e in row), f"{gain:.1f}", f"{a:.0f}", f"{b:.0f}"]
+        for each, row, gain, a, b in zip(listed, errors, gains, silent, flagged, strict=True)
+    ]
+    columns = ["problem", "d", "Ulam", "vegas", "qmc_quad", "gain", "% silent", "% flagged"]
+    table(f"{name}: relative RMS error, n={args.n}, {args.seeds} seeds", columns, rows)
+    print(
+        f"\nGain over the better peer: geometric mean {gmean(gains):.1f}, median "
+        f"{np.median(gains):.1f}, least {gains.min():.2f}. Silent misses {silent.mean():.1f}%, "
+        f"flagged {flagged.mean():.1f}%."
+    )
 
 
 def main(arguments=None):
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--draw", type=int, default=2026, help="draws the problems' parameters")
+    problem_sets.add_arguments(parser)
     parser.add_argument("--seeds", type=int, default=16)
+    parser.add_argument("--first", type=int, default=1000, help="the first seed")
     parser.add_argument("-n", type=int, default=2**18)
+    parser.add_argument("--jobs", type=int, default=-1)
     args = parser.parse_args(arguments)
-    listed = problems(args.draw)
-    found = np.array(Parallel(-1)(delayed(errors)(each, args.n, args.seeds) for each in listed))
-    gains = found[:, 1:].min(axis=1) / found[:, 0]
-    rows = [
-        [problem.name, problem.dim, *(f"{error:.1e}" for error in row), f"{gain:.1f}"]
-        for problem, row, gain in zip(listed, found, gains, strict=True)
-    ]
-    rows.append(["geometric mean", "", *(f"{e:.1e}" for e in gmean(found)), f"{gmean(gains):.1f}"])
-    columns = ["problem", "d", "Ulam", "vegas", "qmc_quad", "better peer / Ulam"]
-    table(f"Relative RMS error, n={args.n}, {args.seeds} seeds", columns, rows)
-    print(f"\nTargets: mean ratio 10 or more, least 0.5 or more. Least: {gains.min():.2f}")
+    for name in args.sets:
+        compare(name, args)
 
 
 if __name__ == "__main__":

@@ -27,11 +27,15 @@ def vegas_run(problem, n, seed):
 
 def qmc_quad_run(problem, n, seed):
     """Scrambled Sobol points, in the default eight estimates."""
+
+    def f(u):  # It first tries a single point, as a vector.
+        return problem.on_cube(u) if u.ndim > 1 else problem.on_cube(u[:, None])[0]
+
     ends = np.zeros(problem.dim), np.ones(problem.dim)
     sobol = stats.qmc.Sobol(problem.dim, seed=np.random.default_rng(seed))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        result = integrate.qmc_quad(problem.on_cube, *ends, n_points=n // 8, qrng=sobol)
+        result = integrate.qmc_quad(f, *ends, n_points=n // 8, qrng=sobol)
     return result.integral, stats.t(7).ppf(0.975) * result.standard_error, True
 
 

@@ -1,4 +1,4 @@
-"""Wall time to a relative tolerance on one core, beside vegas and QMCPy."""
+"""CPU time to a relative tolerance on one core, beside vegas and QMCPy."""
 
 import argparse
 import time
@@ -6,7 +6,9 @@ import warnings
 
 import numpy as np
 import peers
-from problems import problems
+import problem_sets
+from joblib import Parallel, delayed
+from problems import Problem
 from report import table
 from scipy.stats import gmean
 from threadpoolctl import threadpool_limits
@@ -21,6 +23,8 @@ def ulam_to_tolerance(problem, rtol, cap, seed):
     return result.value, not result.warnings
 
 
+# It is run first, so that imports are not timed.
+WARM_UP = Problem("", 2, lambda z: np.exp(z[0] - z[1] ** 2), 0.0, "normal")
 RUNS = {
     "Ulam": ulam_to_tolerance,
     "vegas": peers.vegas_to_tolerance,
@@ -30,49 +34,56 @@ RUNS = {
 
 def timed(run, problem, args):
     """The median time of up to five seeds, and whether most hit the cap or were wrong."""
+    # QMCPy holds all of its points at once, so the cap falls with the dimension.
+    cap = args.cap >> max((problem.dim - 1).bit_length() - 3, 0)
     results = []
     while len(results) < 5 and sum(seconds for seconds, _, _ in results) < 1:
-        began = time.perf_counter()
-        value, finished = run(problem, args.rtol, args.cap, len(results))
+        began = time.process_time()
+        value, finished = run(problem, args.rtol, cap, len(results))
         wrong = finished and not abs(value / problem.exact - 1) < 3 * args.rtol
-        results.append((time.perf_counter() - began, not finished, wrong))
+        results.append((time.process_time() - began, not finished, wrong))
     return np.median(results, axis=0)
+
+
+def measured(problem, args):
+    with threadpool_limits(1):
+        for run in RUNS.values():
+            run(WARM_UP, 1e-2, args.cap, 0)
+        return [timed(run, problem, args) for run in RUNS.values()]
+
+
+def compare(name, args):
+    listed = problem_sets.chosen(name, args)
+    found = np.array(Parallel(args.jobs)(delayed(measured)(each, args) for each in listed))
+    seconds, capped, wrong = found[..., 0], found[..., 1] > 0.5, found[..., 2] > 0.5
+    cells = [
+        [
+            f"{'>' * bool(c)}{1e3 * s:.0f}{' (wrong)' * bool(w)}"
+            for s, c, w in zip(*row, strict=True)
+        ]
+        for row in zip(seconds, capped, wrong, strict=True)
+    ]
+    rows = [[each.name, each.dim, *row] for each, row in zip(listed, cells, strict=True)]
+    title = f"{name}: milliseconds to rtol={args.rtol:g}; > marks the cap"
+    table(title, ["problem", "d", *RUNS], rows)
+    ratios, excused = seconds[:, 1:] / seconds[:, :1], wrong[:, 1:].all(axis=1, keepdims=True)
+    faster = np.where(wrong[:, 1:] & ~excused, np.inf, ratios).min(axis=1)
+    print(
+        f"\nTime over Ulam's, in geometric mean: vegas {gmean(ratios[:, 0]):.1f}, QMCPy "
+        f"{gmean(ratios[:, 1]):.1f}, the faster correct one on each problem {gmean(faster):.1f}. "
+        f"Runs at the cap: {dict(zip(RUNS, capped.sum(axis=0).tolist(), strict=True))}."
+    )
 
 
 def main(arguments=None):
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--draw", type=int, default=2026, help="draws the problems' parameters")
+    problem_sets.add_arguments(parser)
     parser.add_argument("--rtol", type=float, default=1e-4)
-    parser.add_argument("--cap", type=int, default=2**24, help="evaluations allowed to each")
+    parser.add_argument("--cap", type=int, default=2**24, help="evaluations, up to 8 dimensions")
+    parser.add_argument("--jobs", type=int, default=1, help="problems measured at once")
     args = parser.parse_args(arguments)
-    listed = problems(args.draw)
-    with threadpool_limits(1):
-        for run in RUNS.values():
-            run(listed[-1], 1e-2, args.cap, 0)  # Imports are not timed.
-        found = np.array([[timed(run, each, args) for run in RUNS.values()] for each in listed])
-    seconds, capped, wrong = found.T[0].T, found.T[1].T > 0.5, found.T[2].T > 0.5
-    marks = np.where(capped, ">", "")
-    rows = [
-        [
-            problem.name,
-            problem.dim,
-            *(
-                f"{marks[i, j]}{1e3 * seconds[i, j]:.0f}{' (wrong)' * bool(wrong[i, j])}"
-                for j in range(3)
-            ),
-        ]
-        for i, problem in enumerate(listed)
-    ]
-    rows.append(["geometric mean", "", *(f"{1e3 * mean:.0f}" for mean in gmean(seconds))])
-    table(f"Milliseconds to rtol={args.rtol:g}; > marks the cap", ["problem", "d", *RUNS], rows)
-    ratios = seconds[:, 1:] / seconds[:, :1]
-    better = np.where(wrong[:, 1:] & ~wrong[:, 1:].all(axis=1, keepdims=True), np.inf, ratios).min(
-        axis=1
-    )
-    print(
-        f"\nTarget: 10 times less. Against vegas {gmean(ratios[:, 0]):.1f}, against QMCPy "
-        f"{gmean(ratios[:, 1]):.1f}, against the faster correct one per problem {gmean(better):.1f}"
-    )
+    for name in args.sets:
+        compare(name, args)
 
 
 if __name__ == "__main__":

@@ -39,8 +39,9 @@ def test_a_run_stops_at_its_tolerance_and_wastes_nothing(sampler, rtol):
 
     result = ulam.integrate(counted, CUBE, sampler=sampler, rtol=rtol, seed=1, n_jobs=1)
     assert half_width(result) / result.value <= rtol
-    # Only a run as short as any can be may overshoot by much.
-    assert half_width(result) / result.value > rtol / 40 or result.n < 2**15
+    # A net's error falls in steps, so the last doubling may overshoot; the one before fell short.
+    shorter = ulam.integrate(f, CUBE, sampler=result.sampler, n=result.n // 8, seed=2)
+    assert half_width(shorter) / shorter.value > rtol
     assert abs(result.value - 2 - TRUTH.real) < 2 * rtol * result.value
     assert sum(calls) - result.n <= 25
     assert result.replicates <= 16

@@ -52,7 +52,8 @@ class _IntegralStages:
         self.sizes, self.done, self.number = sizes, [0] * len(sizes), 0
         self.seen = ReplicateAccumulator.empty(len(sizes), problem)
         # What the last stage's shortfall becomes if the error falls as fast as it plausibly can.
-        self.expected: float | None = None
+        # The pilot runs' forecast stands in for the stage before the first.
+        self.expected = (pilot.forecast / sum(sizes) / 2) ** _BEST_RATE if pilot.forecast else None
 
     def run_next(self) -> Estimate:
         problem, done, sizes = self.problem, self.done, self.sizes

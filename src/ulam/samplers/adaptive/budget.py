@@ -18,8 +18,13 @@ _POINTS_A_COORDINATE = 16
 _SOUND = math.log(0.003)
 # Rounding leaves little to gain below this relative error.
 _PRECISE = math.log(1e-12)
-# A run that needs no more coordinates than this is over before a further fit would pay.
-_SHORT_RUN = 1 << 19
+# A fit takes about as long as this many coordinates of a cheap integrand. Adaptation to a tolerance
+# ends when the run proper would cost less than it has so far, and a few fits more.
+_FIT_COST, _FURTHER_FITS = 1 << 17, 3
+# A point costs at least as much as this many coordinates.
+_LEAST_COORDINATES = 4
+# Under a tolerance, pilot runs are made longer while the run proper is this many times as long.
+_FAR_LONGER = 1 << 10
 _LN2 = math.log(2)
 
 
@@ -56,11 +61,21 @@ class Budget:
         """The points of a finalist's run: a quarter of a replicate, if so many are `spare`."""
         return _power_of_two(min(planned / REPLICATES / 4, spare, self.longest, _LARGEST_FINAL))
 
-    def is_enough(self, score: float, planned: float) -> bool:
+    def is_enough(self, score: float, planned: float, fits: int) -> bool:
         pilot = self._pilot
         if pilot.tolerance is None:
             return score < _PRECISE
-        return planned < min(max(_SHORT_RUN / max(pilot.target.dim, 4), 4 * pilot.spent), pilot.n)
+        fitting = (fits + _FURTHER_FITS) * _FIT_COST / max(pilot.target.dim, _LEAST_COORDINATES)
+        return planned < min(fitting + 4 * pilot.spent, pilot.n)
+
+    def confirming_size(self, planned: float, spare: float) -> int:
+        """The points of a run that checks a forecast before adaptation ends on it."""
+        return 0 if self._pilot.tolerance is None else self.final_size(planned / 2, spare)
+
+    def next_size(self, size: int, planned: float) -> int | None:
+        """The points of the pilot runs of a further search, if one is worth while."""
+        is_worthwhile = _FAR_LONGER * size < planned and size < self.largest
+        return min(8 * size, self.largest) if is_worthwhile else None
 
     def points_needed(self, run: PilotRun) -> float:
         """Roughly how many points a run like this one needs to meet the tolerance."""

@@ -49,10 +49,12 @@ class Ranking:
         self._seen: dict[Space, _Remembered] = {}
         # For each run, the logarithms of its weights at the remembered points.
         self._weights: WeakKeyDictionary[PilotRun, dict[Space, Floats]] = WeakKeyDictionary()
+        self._charges: dict[PilotRun, tuple[Floats, Floats]] = {}
 
     def remember(self, last: Batch, space: Space, logs: Floats, log_terms: Floats) -> None:
         """Args: last: a run's weighted points after its outermost transform."""
         self._points += len(log_terms)
+        self._charges.clear()
         kept = np.argpartition(log_terms, -_REMEMBERED)[-_REMEMBERED:]
         kept = kept[log_terms[kept] > -np.inf]
         new = [last.points[:, kept], logs[:, kept] - last.log_magnitudes()[kept], logs[:, kept]]
@@ -77,6 +79,8 @@ class Ranking:
         if own == math.inf:
             return own
         terms, shares = self._missed(run)
+        if shares.max() == -np.inf:
+            return own
         missed = np.logaddexp.reduce(shares, axis=1)[:, None]
         charges = shares + np.minimum(terms - math.log(self.planned), missed)
         return float(np.logaddexp.reduce(charges[shares > -np.inf], initial=2 * own) / 2)
@@ -117,6 +121,11 @@ class Ranking:
 
         Both are logarithms, relative to the run's own mass.
         """
+        if run not in self._charges:
+            self._charges[run] = self._worked_out(run)
+        return self._charges[run]
+
+    def _worked_out(self, run: PilotRun) -> tuple[Floats, Floats]:
         composition, weights = run.composition, self._weights.setdefault(run, {})
         for space, seen in self._seen.items():
             known = weights.get(space, np.empty(0))

@@ -29,8 +29,12 @@ _ROUGHNESS = 1.0
 # The error of a net on a jump falls at about this power. Fits of one transform are compared at it,
 # since the measured rate is too noisy; and a lattice gains nothing below it.
 _SLOW_RATE = 0.7
+# A map with many pieces usually adds about this much to the rate, which its one run cannot show.
+_PIECEWISE_GAIN = 0.15
 # Up to this order, an endpoint singularity may be left as it is.
 _MILD_ORDER = 0.2
+# A sample of this efficiency shows the integrand well.
+_EVEN = 0.25
 
 
 class _Enough(Exception):
@@ -62,7 +66,7 @@ class Selection:
         self._candidates: list[PilotRun] = []
         # The runs whose points lie in the target's own spaces, and the hits of the unfitted ones.
         self._outermost: list[PilotRun] = []
-        self._hits, self._is_probed = 0, False
+        self._hits, self._runs, self._is_probed = 0, 0, False
 
     def best(self) -> PilotRun | None:
         """The run to follow, or `None` if the budget allows none."""
@@ -72,11 +76,8 @@ class Selection:
             with suppress(_Enough):
                 with suppress(BudgetSpent):
                     self._search()
-                    while (
-                        1024 * self._size < self._ranking.planned
-                        and self._size < self._budget.largest
-                    ):
-                        self._size = min(8 * self._size, self._budget.largest)
+                    while size := self._budget.next_size(self._size, self._ranking.planned):
+                        self._size = size
                         self._search()
                 self._final_round()
             return self._leader()
@@ -173,7 +174,7 @@ class Selection:
         run = self._run(composition.around(inner), max(self._size, inner.fewest_points))
         if inner.fewest_points > 1:
             # A quarter of its run says nothing, and the integrand is as smooth as it was.
-            run.rate = np.maximum(outer.rate, _SLOW_RATE) + 0.15
+            run.rate = np.maximum(outer.rate, _SLOW_RATE) + _PIECEWISE_GAIN
         elif earlier and earlier[-1].ess >= FEWEST_EFFECTIVE:
             run.rate = (run.rate + earlier[-1].rate) / 2
         return run
@@ -193,6 +194,8 @@ class Selection:
     def _patience(self, run: PilotRun, pool: Pool) -> int:
         """How many fits in a row may gain nothing."""
         own, leading = self._ranking.own_score(run), self._ranking.score(self._leader())
+        if own > leading and pool.efficiency > max(2 * run.efficiency, _EVEN):
+            return 0  # Its own run has less to tell than the sample that it was fitted to.
         if own > leading + _BEHIND:
             # A fit that is far less even than its sample has the wrong form.
             return 0 if not pool.tempered and run.efficiency < pool.efficiency / 8 else 1
@@ -236,6 +239,7 @@ class Selection:
         periodic = any(each.periodic for each in composition.transforms[-1:])
         sampler = sampler or (Lattice(tent=False) if periodic else self._point_sets[0])
         run = self.pilots.run(composition, sampler, m, periodic)
+        self._runs += 1
         if not (composition.transforms or self._is_probed) and run.hits >= FEWEST_HITS:
             self._probe(run)
         if (
@@ -265,8 +269,16 @@ class Selection:
             ranking.planned = min(max(needed, self._size), self._pilot.n)
         score = ranking.score(leader)
         self.pilots.allowance = self._budget.allowance(score, ranking.planned)
-        if self._budget.is_enough(score, ranking.planned):
-            raise _Enough
+        if self._budget.is_enough(score, ranking.planned, self._runs):
+            size = self._budget.confirming_size(ranking.planned, self.pilots.spare)
+            if size < 4 * leader.size:
+                raise _Enough
+            # The best of many short runs was often lucky, and its forecast reaches far.
+            with suppress(IntegrandFailed):
+                longer = self._run(leader.composition, size, leader.sampler)
+                longer.rate = (2 * longer.rate + leader.rate) / 3
+                self._candidates[self._candidates.index(leader)] = longer
+                self._take_in(longer)
 
     def _leader(self) -> PilotRun:
         return self._ranking.best(self._candidates)[0]
