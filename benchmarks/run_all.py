@@ -8,6 +8,7 @@ NAMES = [
     "speed",
     "accuracy",
     "tolerance",
+    "probability",
     "distributions",
     "chains",
     "fits",
