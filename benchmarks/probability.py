@@ -79,7 +79,7 @@ def ulam_run(event, n, seed):
 
 
 def subset_run(event, n, seed):
-    """In normal scores, with levels of 0.1. The budget is split among as many as the truth needs."""
+    """In normal scores, with levels of 0.1. The budget is split among those the truth needs."""
     import openturns as ot
 
     def f(z):
