@@ -27,9 +27,11 @@ from ulam.results.audit import Audit as Audit
 from ulam.results.audit import Damage as Damage
 from ulam.results.audit import Finding as Finding
 from ulam.results.cell import Cell as Cell
+from ulam.results.distribution import OutputDistribution as OutputDistribution
 from ulam.results.draws import Draws as Draws
 from ulam.results.estimate import Estimate as Estimate
-from ulam.results.named import NamedEstimates as NamedEstimates
+from ulam.results.estimate import Failure as Failure
+from ulam.results.estimate import NamedEstimates as NamedEstimates
 from ulam.results.study import Study as Study
 from ulam.results.summary import Summary as Summary
 from ulam.rng_audit.audit import audit as audit
@@ -46,6 +48,7 @@ from ulam.samplers.mcmc.state import Chains as Chains
 from ulam.samplers.mcmc.tempering import Tempering as Tempering
 from ulam.samplers.mcmc.warmup import Warmup as Warmup
 from ulam.samplers.rejection import Rejection as Rejection
+from ulam.simulation.propagate import propagate as propagate
 from ulam.simulation.replicate import replicate as replicate
 from ulam.studies.compare import compare as compare
 from ulam.studies.tune_proposal import Tuning as Tuning

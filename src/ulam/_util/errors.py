@@ -11,7 +11,9 @@ from typing import Any
 _PACKAGE_FOLDER = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
 # Warnings that say nothing against the error bar.
-_HARMLESS_CODES = frozenset({"overflow", "slow_integrand", "tolerance_not_met", "unfinished"})
+_HARMLESS_CODES = frozenset(
+    {"function_warned", "overflow", "slow_integrand", "tolerance_not_met", "unfinished"}
+)
 
 # A message's cause comes first and its remedy last, so a longer one loses its middle.
 _LONGEST_MESSAGE = 2000

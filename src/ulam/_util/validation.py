@@ -76,3 +76,9 @@ def show_point(point: Floats, digits: int = 6) -> str:
     if np.size(point) > 8:
         parts.append("…")
     return f"x = {parts[0]}" if len(parts) == 1 else f"x = ({', '.join(parts)})"
+
+
+def flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise UlamTypeError(f"{name} must be True or False, not {brief(value)}")
+    return bool(value)

@@ -10,6 +10,8 @@ SAME_IN_OLD_FILES = 1e-8
 
 def comparable_identities(was: dict[str, Any], now: dict[str, Any]) -> list[dict[str, Any]]:
     """Both, less what has changed in Ulam and not in the call."""
+    if was.get("task") == "replicate":  # Such a run can now grow.
+        return [{name: each for name, each in was.items() if name != "replicates"}, now]
     try:
         (_, had_mass, *_, old), (_, has_mass, *_, new) = was["target"], now["target"]
     except (KeyError, ValueError):

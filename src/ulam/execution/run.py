@@ -144,6 +144,7 @@ class Run:
         probe: Callable[[], Any] | None = None,
         recheck: Recheck | None = None,
         same: Callable[[State, State], bool] = agree,
+        goes_on: tuple[int, dict[int, Any]] | None = None,
     ) -> State:
         """`state = merge(state, index, work(index))` for each index below `count`, in order.
 
@@ -157,19 +158,19 @@ class Run:
                 must be the one that it has here. Without it, a worker's first result is compared.
             recheck: for a checkpoint, which is refused unless the pair agrees.
             same: whether a stored state and a recomputed one agree.
+            goes_on: for a run that grows: how many results `state` holds already, and later ones
+                that are known. The stage replaces all before it in the checkpoint; see `take_over`.
         """
         reduction = OrderedReduce(count, state, merge, so_far, points)
         self._result = result
         one_blas_thread.refresh()
-        if self._checkpoint is not None:
+        if goes_on is not None:
+            self._stages = 0
+            reduction.resume(goes_on[0], state, goes_on[1])
+        elif self._checkpoint is not None:
 
             def recompute(merged: int) -> State:
-                fresh = OrderedReduce(merged, copy.deepcopy(state), merge, None, None)
-                results = self._pool.results(work, probe, IndexQueue(0, merged), alone=merged < 2)
-                with contextlib.closing(results):
-                    for index, part in results:
-                        fresh.add(index, part)
-                return cast(State, fresh.state)
+                return self.recomputed(work, merged, copy.deepcopy(state), merge, probe)
 
             probed = None if probe is None else outcome_of(probe)
             self._resume(self._checkpoint, reduction, Proof(probed, recheck, recompute, same))
@@ -190,6 +191,40 @@ class Run:
         self._write_if_due()
         finished: State = reduction.state
         return finished
+
+    def recomputed(
+        self,
+        work: Callable[[int], Result],
+        count: int,
+        state: State,
+        merge: Callable[[State, int, Result], State],
+        probe: Callable[[], Any] | None,
+    ) -> State:
+        """What `reduce` gives, with no part in the checkpoint."""
+        fresh = OrderedReduce(count, state, merge, None, None)
+        results = self._pool.results(work, probe, IndexQueue(0, count), alone=count < 2)
+        with contextlib.closing(results):
+            for index, part in results:
+                fresh.add(index, part)
+        return cast(State, fresh.state)
+
+    def take_over(
+        self, proof_of: Callable[[Any], Proof], fault_in: Callable[[Any], str | None]
+    ) -> tuple[Any, dict[int, Any]]:
+        """For a run that grows: the stored state, or `None`, and the results that wait beside it.
+
+        Args:
+            proof_of, fault_in: from a stored state, how to check it, and why it cannot serve.
+        """
+        self._evidence = {"probe": None, "definition": self._definition}
+        if self._checkpoint is None or (stored := self._checkpoint.recall(0)) is None:
+            return None, {}
+        if (fault := fault_in(stored.state)) is not None:
+            raise self._checkpoint.refusal(fault)
+        reduction = OrderedReduce(stored.count, None, lambda state, *_: state, None, None)
+        self._resume(self._checkpoint, reduction, proof_of(stored.state))
+        self._stages = int(reduction.state is not None)
+        return reduction.state, reduction.waiting
 
     def inner_checkpoints(self) -> "InnerCheckpoints | None":
         """Where runs inside this one's replicates may keep checkpoints of their own."""

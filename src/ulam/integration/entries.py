@@ -1,6 +1,6 @@
 """Parting the estimate of a dict's flattened entries into one estimate for each."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,8 +8,7 @@ import numpy as np
 from ulam._util.errors import ResultWarning
 from ulam._util.typing import Ints
 from ulam.integration.output import NamedOutput, Output
-from ulam.results.estimate import Estimate
-from ulam.results.named import NamedEstimates
+from ulam.results.estimate import Estimate, NamedEstimates
 
 _BY_ROW = ("ess", "hits", "tail_index", "skewness", "kurtosis", "rhat")
 _BY_COMPONENT = ("spread_between", "spread_within")
@@ -27,10 +26,7 @@ def _entry(flat: Estimate, output: NamedOutput, entry: Output, rows: Ints) -> Es
         return np.ravel(by_row)[rows] if np.ndim(by_row) else by_row
 
     components = np.unique(rows // (1 + output.is_complex))
-    shape = replace(
-        flat._shape,
-        **{each.name: own(getattr(flat._shape, each.name)) for each in fields(flat._shape)},
-    )
+    shape = flat._shape.of_rows(rows)
     diagnostics = dict(flat.diagnostics)
     for name, found in flat.diagnostics.items():
         if name in _BY_ROW and np.size(found) == output.rows:

@@ -55,7 +55,9 @@ class Problem:
         piles: what the answer may lose where floats cannot resolve the target.
     """
 
-    def __init__(self, f: Function, target: Target, options: Options) -> None:
+    def __init__(
+        self, f: Function, target: Target, options: Options, role: str = "the integrand"
+    ) -> None:
         def wrap(function: Any, role: str) -> BatchFunction:
             return BatchFunction(
                 function, scalar=target.scalar, role=role, vectorized=options.vectorized
@@ -67,7 +69,11 @@ class Problem:
         if where is not None and self.ratio:
             raise UlamValueError("where= restricts an integral; use it with integrate")
         self.function = IntegrandFunction(
-            f, scalar=target.scalar, args=options.extra_args, vectorized=options.vectorized
+            f,
+            scalar=target.scalar,
+            role=role,
+            args=options.extra_args,
+            vectorized=options.vectorized,
         )
         self.where = None if where is None else wrap(where, "the where function")
         pairs = _read_controls(options.controls, log)

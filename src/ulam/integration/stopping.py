@@ -17,11 +17,12 @@ __all__ = ["DEFAULT_N", "Budget", "Stages", "Tolerance", "run_stages"]
 
 @dataclass(frozen=True)
 class Budget:
-    """`n` is the number of evaluations, or with a `tolerance` their cap."""
+    """`n` is the number of evaluations, or with a `tolerance` their cap. Messages say `name`."""
 
     n: int
     replicates: int | None
     tolerance: Tolerance | None
+    name: str = "n"
 
     @classmethod
     def of(
@@ -73,7 +74,7 @@ def run_stages(stages: Stages, budget: Budget) -> Estimate:
         if is_hopeless or not stages.plan(further):
             if result.reliable and tolerance.shortfall(result) <= 1:
                 return result
-            warning = tolerance.warning(result, None if is_hopeless else budget.n)
+            warning = tolerance.warning(result, None if is_hopeless else budget.n, budget.name)
             return replace(result, warnings=(*result.warnings, warning))
         result = stages.run_next()
     return result

@@ -93,8 +93,8 @@ class Tolerance:
         is_short = shortfalls > 1
         return bool(is_short.any() and (is_stuck & (shortfalls > _NEAR_THE_FLOOR))[is_short].all())
 
-    def warning(self, estimate: Estimate, cap: int | None) -> ResultWarning:
-        """Args: cap: that which stopped the run, or `None` if the tolerance is out of reach."""
+    def warning(self, estimate: Estimate, cap: int | None, name: str = "n") -> ResultWarning:
+        """Args: cap, name: what stopped the run, or `None` if the tolerance is out of reach."""
         shortfall = self.shortfall(estimate)
         if cap is None and not estimate.reliable:
             state = "the fault that the other warnings name"
@@ -109,13 +109,13 @@ class Tolerance:
             state = "the error is still unknown; see the other warnings"
         else:
             state = (
-                f"the 95% half-width is {shortfall:.3g} times the tolerance. Raise n, loosen the "
-                "tolerance, or give atol if the answer may be 0"
+                f"the 95% half-width is {shortfall:.3g} times the tolerance. Raise {name}, loosen "
+                "the tolerance, or give atol if the answer may be 0"
             )
         opening = (
             "the run stopped, as more points cannot cure"
             if cap is None
-            else f"at the cap of n={cap:,}"
+            else f"at the cap of {name}={cap:,}"
         )
         return ResultWarning("tolerance_not_met", f"{opening} {state}")
 

@@ -15,8 +15,9 @@ from ulam.execution.checkpoint import require_intact
 from ulam.integration.sample import joined_draws
 from ulam.loading.first_release import evidence_so_far, integral_so_far
 from ulam.results.cell import Cell
+from ulam.results.distribution import OutputDistribution
 from ulam.results.draws import Draws
-from ulam.results.named import NamedEstimates
+from ulam.results.estimate import NamedEstimates
 from ulam.results.study import Study
 from ulam.simulation import accumulator  # noqa: F401  Its classes must be known to `decode`.
 from ulam.studies.compare import completed_cell
@@ -31,7 +32,8 @@ def result_so_far(
 ) -> Any:
     require_intact(path, data)
     with files.expecting_damage(path):
-        stages = [stage for stage in data["folds"] if stage["merged"]]
+        is_readable = data["identity"].get("task") in _FROM_STATE
+        stages = [s for s in data["folds"] if s["merged"] and (is_readable or s.get("result"))]
         if stages:
             last, identity, seed = stages[-1], decode(data["identity"]), decode(data["seed"])
             if last.get("result") is not None:
@@ -61,6 +63,8 @@ def _unfinished(result: Any, stage: Mapping[str, Any]) -> Any:
     def warned(each: Any) -> Any:
         return replace(each, warnings=(*each.warnings, ResultWarning("unfinished", message)))
 
+    if isinstance(result, OutputDistribution):
+        return replace(result, mean=_unfinished(result.mean, stage))
     if isinstance(result, NamedEstimates):
         return NamedEstimates.of({key: warned(each) for key, each in result.items()}, result.cov)
     return warned(result)

@@ -7,8 +7,7 @@ import numpy as np
 from ulam._util.errors import UlamTypeError, UlamValueError
 from ulam._util.typing import Floats
 from ulam.report.canvas import ACCENT, INK, axes
-from ulam.results.estimate import Estimate
-from ulam.results.named import NamedEstimates
+from ulam.results.estimate import Estimate, NamedEstimates
 
 _MOST_STEPS = 2000
 

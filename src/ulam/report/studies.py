@@ -11,8 +11,7 @@ from ulam._util.tables import Table, show
 from ulam.report.canvas import GREY, INK, axes, detached_axes, literal
 from ulam.report.html import Heading, write_page
 from ulam.report.replicates import histogram, running
-from ulam.results.estimate import Estimate
-from ulam.results.named import NamedEstimates
+from ulam.results.estimate import Estimate, NamedEstimates
 from ulam.results.study import Row, Study
 
 _MOST_COMPONENTS = 6

@@ -1,106 +1,92 @@
-"""The estimate of a function that returns a dict."""
+"""The components of an estimate by name, and reading an estimate from its `to_dict`."""
 
-from collections.abc import ItemsView, Iterator, KeysView, Mapping, ValuesView
-from dataclasses import dataclass, fields
+from collections.abc import Mapping
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 
-from ulam._util.errors import ResultWarning, UlamError, UlamTypeError
-from ulam._util.json_codec import decode, encode, from_lists
-from ulam._util.typing import Floats
-from ulam.results.estimate import Estimate
+from ulam._util.errors import ResultWarning
+from ulam._util.json_codec import decode, from_lists
+from ulam.results.estimate import Estimate, Failure, NamedEstimates
 from ulam.stats.intervals import ErrorShape
 
 
-class UnknownNameError(UlamError, KeyError):
-    """A name that the function did not return."""
+def components_of(estimate: Estimate) -> list[tuple[str | None, Estimate]]:
+    """Each number in the value, under a name such as `a`, `a[0]` or `0,1`; `None` if it is all."""
+    found = []
+    for key, entry in estimate._by_name().items():
+        for at, index in enumerate(np.ndindex(np.shape(entry.value))):
+            place = ",".join(map(str, index))
+            name = place if key is None else f"{key}[{place}]" if place else str(key)
+            found.append((name or None, _component(entry, at) if index else entry))
+    return found
 
-    __str__ = Exception.__str__
+
+def flattened(estimate: Estimate) -> Estimate:
+    """A dict's entries as one vector, which is complex throughout if any of them is."""
+    if not isinstance(estimate, NamedEstimates):
+        return estimate
+    entries = list(estimate.values())
+    value = np.concatenate([np.ravel(each.value) for each in entries])
+    shapes = [each._shape for each in entries]
+    if np.iscomplexobj(value):
+        exact = ErrorShape(np.zeros(1))
+        shapes = [
+            shape
+            for _, each in components_of(estimate)
+            for shape in ([each._shape] if np.iscomplexobj(each.value) else [each._shape, exact])
+        ]
+    kept = [each.per_replicate for each in entries if each.per_replicate is not None]
+    return Estimate(
+        value=value,
+        stderr=np.concatenate([np.ravel(each.stderr) for each in entries]),
+        cov=None,
+        n=estimate.n,
+        replicates=estimate.replicates,
+        per_replicate=np.hstack([each.reshape(len(each), -1) for each in kept]) if kept else None,
+        seed=estimate.seed,
+        warnings=estimate.warnings,
+        diagnostics={
+            name: np.concatenate([np.ravel(each.diagnostics[name]) for each in entries])
+            for name in ("spread_between", "spread_within")
+            if name in entries[0].diagnostics
+        },
+        _shape=ErrorShape.joined(shapes),
+    )
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class NamedEstimates(Estimate):
-    """`result[name]` is that entry's own `Estimate`.
-
-    `value`, `stderr`, `per_replicate`, `diagnostics` and the ends of `interval()` are dicts by
-    name. `cov` covers the flattened entries in their order.
-    """
-
-    _entries: dict[Any, Estimate]
-
-    @classmethod
-    def of(cls, entries: dict[Any, Estimate], cov: Floats | None) -> "NamedEstimates":
-        def each(name: str) -> Any:
-            return {key: getattr(entry, name) for key, entry in entries.items()}
-
-        first = next(iter(entries.values()))
-        named: dict[ResultWarning, list[str]] = {}
-        for key, entry in entries.items():
-            for warning in entry.warnings:
-                named.setdefault(warning, []).append(repr(key))
-        return cls(
-            value=each("value"),
-            stderr=each("stderr"),
-            cov=cov,
-            n=first.n,
-            replicates=first.replicates,
-            per_replicate=None if first.per_replicate is None else each("per_replicate"),
-            seed=first.seed,
-            warnings=tuple(
-                ResultWarning(warning.code, f"for {', '.join(keys)}: {warning.message}")
-                for warning, keys in named.items()
-            ),
-            diagnostics=each("diagnostics"),
-            method=first.method,
-            _shape=first._shape,
-            _entries=entries,
-        )
-
-    def interval(self, level: float = 0.95, method: str = "student") -> tuple[Any, Any]:
-        ends = {key: entry.interval(level, method) for key, entry in self.items()}
-        return {k: end[0] for k, end in ends.items()}, {k: end[1] for k, end in ends.items()}
-
-    def keys(self) -> KeysView[Any]:
-        return self._entries.keys()
-
-    def values(self) -> ValuesView[Estimate]:
-        return self._entries.values()
-
-    def items(self) -> ItemsView[Any, Estimate]:
-        return self._entries.items()
-
-    def __getitem__(self, name: Any) -> Estimate:
-        if name not in self._entries:
-            raise UnknownNameError(f"there is no estimate named {name!r}; there are {[*self]}")
-        return self._entries[name]
-
-    def __iter__(self) -> Iterator[Any]:
-        return iter(self._entries)
-
-    def __len__(self) -> int:
-        return len(self._entries)
-
-    def __float__(self) -> float:
-        raise UlamTypeError(
-            f"this result holds {[*self]}; pick one, as result[{next(iter(self))!r}]"
-        )
-
-    def __format__(self, spec: str) -> str:
-        return "\n".join(f"{k}: {entry:{spec}}" for k, entry in self.items()) if spec else str(self)
-
-    def _details(self) -> dict[str, Any]:
-        return {"entries": [[encode(k, readable=True), each.to_dict()] for k, each in self.items()]}
-
-    def _headline(self) -> str:
-        return "\n".join(f"{key}: {entry._headline()}" for key, entry in self.items())
+def _component(entry: Estimate, at: int) -> Estimate:
+    shape, parts = np.shape(entry.value), 1 + np.iscomplexobj(entry.value)
+    rows = slice(at * parts, (at + 1) * parts)
+    index: Any = np.unravel_index(at, shape)
+    return replace(
+        entry,
+        value=entry.value[index].item(),
+        stderr=entry.stderr[index].item(),
+        cov=None if entry.cov is None else entry.cov[rows, rows],
+        per_replicate=None if entry.per_replicate is None else entry.per_replicate[:, *index],
+        diagnostics={
+            name: each[index]
+            if isinstance(each, np.ndarray) and each.shape[: len(shape)] == shape
+            else each
+            for name, each in entry.diagnostics.items()
+        },
+        _shape=entry._shape.of_rows(rows),
+    )
 
 
 def estimate_from_dict(data: Mapping[str, Any]) -> Estimate:
     """The estimate, named or not, that gave this `to_dict`."""
     cov = None if data["cov"] is None else from_lists(data["cov"])
+    failures = tuple(
+        Failure(int(each["replicate"]), str(each["message"])) for each in data.get("failures", ())
+    )
     if "entries" in data:
-        entries = {decode(key): estimate_from_dict(entry) for key, entry in data["entries"]}
+        entries = {
+            decode(key): replace(estimate_from_dict(entry), failures=failures)
+            for key, entry in data["entries"]
+        }
         rows = sum(
             np.size(each.value) * (1 + np.iscomplexobj(each.value)) for each in entries.values()
         )
@@ -124,6 +110,7 @@ def estimate_from_dict(data: Mapping[str, Any]) -> Estimate:
         warnings=tuple(ResultWarning(item["code"], item["message"]) for item in data["warnings"]),
         diagnostics=decode(data["diagnostics"]),
         method=decode(data["method"]),
+        failures=failures,
         _shape=ErrorShape(**basis),
     )
     _require_sound(estimate)

@@ -14,8 +14,7 @@ from ulam.execution.checksums import agree
 from ulam.integration import standard_error
 from ulam.integration.builder import build_estimate
 from ulam.integration.output import Output
-from ulam.results.estimate import Estimate
-from ulam.results.named import NamedEstimates
+from ulam.results.estimate import Estimate, NamedEstimates
 from ulam.simulation.labels import Labelled, Labels, aligned
 from ulam.simulation.outputs import entries, require_like
 from ulam.stats.moments import Moments, rescale
@@ -114,7 +113,7 @@ class OutputAccumulator:
                 seed=seed,
                 diagnostics={"spread_between": output.by_component(spread)}
                 | self._labels_of(output),
-                warnings=_no_hits(output, moments, mean),
+                warnings=no_hits(output, moments, mean, "replicates", "Run more replicates"),
             )
             found = (*estimate.warnings, *warnings)
             estimates[output.key] = replace(estimate, warnings=found, method=method)
@@ -199,7 +198,9 @@ def sketch(returned: Any) -> Any:
     return [returned.shape, returned.flat[::step].tolist(), int(np.count_nonzero(returned))]
 
 
-def _no_hits(output: Output, moments: Moments, mean: Floats) -> list[ResultWarning]:
+def no_hits(
+    output: Output, moments: Moments, mean: Floats, what: str, remedy: str
+) -> list[ResultWarning]:
     n, level = moments.count, np.abs(output.magnitudes(mean))
     rows = output.never_varied(moments) & ((level == 0) | output.is_boolean)
     if not rows.any() or n < 2:
@@ -207,9 +208,9 @@ def _no_hits(output: Output, moments: Moments, mean: Floats) -> list[ResultWarni
     is_true = bool(level[rows][0])
     rows = rows & ((level > 0) == is_true)
     message = (
-        f"{output.name(rows)}all {n:,} replicates gave "
+        f"{output.name(rows)}all {n:,} {what} gave "
         f"{is_true if output.is_boolean else 0}; with 95% confidence the chance of anything else "
-        f"is below {1 - 0.05 ** (1 / n):.2g}. Run more replicates, or make the event likelier and "
+        f"is below {1 - 0.05 ** (1 / n):.2g}. {remedy}, or make the event likelier and "
         "weight it"
     )
     return [ResultWarning("no_hits", message)]

@@ -57,9 +57,7 @@ def replicate(
         progress=progress,
         checkpoint=checkpoint,
     )
-    with Run(
-        options, lambda: {"task": "replicate", "replicates": count, "keep": keep}, (fn, args)
-    ) as run:
+    with Run(options, lambda: {"task": "replicate", "keep": keep}, (fn, args)) as run:
         streams = run.streams
         name = repr(rng if isinstance(rng, str) else streams.rng)
         simulation = Simulation(fn, options.extra_args, BlockStreams(streams), name)

@@ -1,6 +1,7 @@
 """Confidence intervals that stay honest where the central limit theorem is slow."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -41,6 +42,20 @@ class ErrorShape:
     floor: Floats | float = 0.0
     least: Floats | float = -np.inf
     most: Floats | float = np.inf
+
+    @classmethod
+    def joined(cls, shapes: Sequence["ErrorShape"]) -> "ErrorShape":
+        """The rows of all, with an entry for each row in every field."""
+        rows: dict[str, Any] = {
+            name: np.concatenate(
+                [np.broadcast_to(getattr(each, name), np.size(each.stderr)) for each in shapes]
+            )
+            for name in vars(shapes[0])
+        }
+        return cls(**rows | {"log": shapes[0].log})
+
+    def of_rows(self, rows: Any) -> "ErrorShape":
+        return replace(self, **{name: v[rows] for name, v in vars(self).items() if np.ndim(v)})
 
     def has_unseen(self) -> bool:
         return bool(np.any(np.add(self.unseen_below, self.unseen_above) > 0))
