@@ -145,10 +145,9 @@ class Compiled(Twins):
         z = self._from_pcg64(self._native.ziggurat, ours, (_TRIAL,), layers)
         return layers if np.array_equal(z, numpys.standard_normal(_TRIAL)) else None
 
-    def _empty(self, *shape: int) -> Floats:
-        """It begins at a cache line, which speeds the user's function as well as the kernel."""
-        spare = np.empty(math.prod(shape) + 7)
-        return np.ndarray(shape, float, spare, 8 * self._native.items_to_cache_line(spare))
+    def _items_to_cache_line(self, x: Floats) -> int:
+        count: int = self._native.items_to_cache_line(x)
+        return count
 
 
 def _suits_lanes(generator: np.random.Generator, shape: tuple[int, ...], fewest: int) -> bool:

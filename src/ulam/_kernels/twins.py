@@ -1,5 +1,6 @@
 """Each kernel in NumPy. This is its specification, and what runs where there is no extension."""
 
+import math
 from collections.abc import Iterable, Iterator
 from enum import IntEnum
 from functools import cache
@@ -17,6 +18,9 @@ BINS = 256
 # Coordinates mapped at a time, so that the temporaries stay in the cache.
 _GROUP = 1 << 13
 _ONE = np.float64(1).view(np.uint64)
+# Bit `b` of each small index, at `[b, 0, index]`: one product does the work of as many doublings.
+_FEW_BITS = 5
+_BITS = (np.arange(1 << _FEW_BITS) >> np.arange(_FEW_BITS)[:, None, None] & 1).astype(np.uint64)
 
 
 class Kind(IntEnum):
@@ -78,15 +82,17 @@ class Twins:
             generator: row 0 is the shift. Row `1 + b` is joined to it if an index has bit `b`.
         """
         join = np.bitwise_xor if kind == Kind.NET else np.add
-        shift, columns = generator[0] | _ONE * np.uint64(kind == Kind.NET), generator[1:]
+        exponent, columns = _ONE if kind == Kind.NET else np.uint64(0), generator[1:]
         base = None
         for indices in stretches:
-            base = _span(join, columns[: len(indices).bit_length() - 1]) if base is None else base
-            words, width = np.empty((len(shift), len(indices)), dtype=np.uint64), base.shape[1]
+            if base is None:
+                base = self._span(join, columns[: len(indices).bit_length() - 1])
+            u = self._empty(generator.shape[1], len(indices))
+            words, width = u.view(np.uint64), base.shape[1]
             # Each aligned block of points is the first block joined with one offset.
             for block in range(indices.start // width * width, indices.stop, width):
-                bits = [bit for bit in range(block.bit_length()) if block >> bit & 1]
-                offset = join(shift, join.reduce(columns.take(bits, axis=0)))
+                picked = [1 + bit for bit in range(block.bit_length()) if block >> bit & 1]
+                offset = join.reduce(generator.take([0, *picked], axis=0)) | exponent
                 first, last = max(indices.start, block), min(indices.stop, block + width)
                 out = words[:, first - indices.start : last - indices.start]
                 join(base[:, first - block : last - block], offset[:, None], out=out)
@@ -94,7 +100,6 @@ class Twins:
                 words >>= np.uint64(12)
                 words |= _ONE
             # With the exponent of 1.0 set, the digits read as a float in [1, 2).
-            u = words.view(float)
             u -= BELOW_ONE
             if kind == Kind.TENT_LATTICE:
                 u *= 2
@@ -194,7 +199,7 @@ class Twins:
             largest_at: shape `(rows, dim)`: the first point at which each of those stood.
         """
         out[:] = terms
-        if len(terms) == 1:
+        if len(terms) == 1 and largest[0]:
             row, record = terms[0], largest[0]
             # NaN fails the comparison.
             if row[row.argmax()] <= record and -row[row.argmin()] <= record:
@@ -211,15 +216,24 @@ class Twins:
         return bool(np.isfinite(x).all())
 
     def has_zero(self, x: Floats) -> bool:
-        return bool((x == 0).any())
+        return bool(np.count_nonzero(x == 0))
 
+    def _span(self, join: np.ufunc, columns: Words) -> Words:
+        """For each index, the join of the columns that its bits pick: shape `(dim, 2**count)`."""
+        dim, low = columns.shape[1], min(len(columns), _FEW_BITS)
+        words = self._empty(dim, 1 << len(columns)).view(np.uint64)
+        words[:, : 1 << low] = join.reduce(columns[:low, :, None] * _BITS[:low, :, : 1 << low])
+        for bit in range(low, len(columns)):
+            join(words[:, : 1 << bit], columns[bit, :, None], out=words[:, 1 << bit : 2 << bit])
+        return words
 
-def _span(join: np.ufunc, columns: Words) -> Words:
-    """For each index, the join of the columns that its bits pick: shape `(dim, 2**count)`."""
-    words = np.zeros((columns.shape[1], 1 << len(columns)), dtype=np.uint64)
-    for bit, column in enumerate(columns):
-        join(words[:, : 1 << bit], column[:, None], out=words[:, 1 << bit : 2 << bit])
-    return words
+    def _empty(self, *shape: int) -> Floats:
+        """It begins at a cache line, which speeds the user's function as well as the kernel."""
+        spare = np.empty(math.prod(shape) + 7)
+        return np.ndarray(shape, float, spare, 8 * self._items_to_cache_line(spare))
+
+    def _items_to_cache_line(self, x: Floats) -> int:
+        return int(-x.__array_interface__["data"][0] % 64 // 8)
 
 
 def _map_in_place(u: Floats, by: AxisMap) -> tuple[Floats, Floats]:

@@ -13,8 +13,8 @@ from ulam._util.typing import Floats, Mask
 from ulam.random.stream import Stream
 from ulam.targets.batch import Batch
 
-# In floats: a line of the cache, and a batch that overflows the first cache.
-CACHE_LINE, _BEYOND_FIRST_CACHE = 8, 1 << 13
+# In floats: a line of the cache, and the least batch for which a cut was measured to pay.
+CACHE_LINE, _WORTH_A_CUT = 8, 1 << 14
 
 
 class Pile(NamedTuple):
@@ -143,7 +143,7 @@ def unaliasing_cut(dim: int, m: int) -> int:
     Rows whose length is a multiple of a large power of two all fall in the same few cache sets.
     That makes `np.cumsum(x, axis=0)` four times slower, in `x` and in every array made from it.
     """
-    is_aliased = m % (8 * CACHE_LINE) == 0 and dim * m >= _BEYOND_FIRST_CACHE
+    is_aliased = m % (8 * CACHE_LINE) == 0 and dim * m >= _WORTH_A_CUT
     return m // 2 + CACHE_LINE if is_aliased else 0
 
 
