@@ -14,7 +14,8 @@ static Quadratic table[BINS];
 
 static void show(const char *name, const double *values, ptrdiff_t count) {
     uint64_t hash = 0;
-    for (ptrdiff_t j = 0; j < count; j++) hash = (hash ^ to_bits(values[j]) ^ hash >> 29) * 0x9E3779B1;
+    for (ptrdiff_t j = 0; j < count; j++)
+        hash = (hash ^ to_bits(values[j]) ^ hash >> 29) * 0x9E3779B1;
     printf(" %s=%08lx", name, (unsigned long)(hash >> 32));
 }
 

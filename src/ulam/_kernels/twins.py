@@ -81,9 +81,9 @@ class Twins:
         Args:
             generator: row 0 is the shift. Row `1 + b` is joined to it if an index has bit `b`.
         """
-        join = np.bitwise_xor if kind == Kind.NET else np.add
-        exponent, columns = _ONE if kind == Kind.NET else np.uint64(0), generator[1:]
-        base = None
+        join, undo = (np.bitwise_xor,) * 2 if kind == Kind.NET else (np.add, np.subtract)
+        offset, columns = generator[0] | _ONE if kind == Kind.NET else generator[0], generator[1:]
+        base, last_block = None, 0
         for indices in stretches:
             if base is None:
                 base = self._span(join, columns[: len(indices).bit_length() - 1])
@@ -91,8 +91,10 @@ class Twins:
             words, width = u.view(np.uint64), base.shape[1]
             # Each aligned block of points is the first block joined with one offset.
             for block in range(indices.start // width * width, indices.stop, width):
-                picked = [1 + bit for bit in range(block.bit_length()) if block >> bit & 1]
-                offset = join.reduce(generator.take([0, *picked], axis=0)) | exponent
+                changed, last_block = block ^ last_block, block
+                for bit in range(width.bit_length() - 1, changed.bit_length()):
+                    if changed >> bit & 1:
+                        offset = (join if block >> bit & 1 else undo)(offset, columns[bit])
                 first, last = max(indices.start, block), min(indices.stop, block + width)
                 out = words[:, first - indices.start : last - indices.start]
                 join(base[:, first - block : last - block], offset[:, None], out=out)

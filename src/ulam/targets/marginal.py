@@ -128,13 +128,13 @@ class Marginal:
         return piles
 
     def _standard_points(self, z: Floats) -> Floats:
-        from scipy.special import log_ndtr, ndtr
+        from scipy.special import log_ndtr
 
         if self._quantiles is not None:
             return (self._table or self._quantiles)(z)
         if self._name == "lognorm":
             return np.asarray(np.exp(self._standard.shapes[0] * z))
-        return np.asarray(-log_ndtr(-z) if self._name == "expon" else ndtr(z))
+        return np.asarray(-log_ndtr(-z) if self._name == "expon" else kernels.ndtr(z))
 
     def _placed(self, x: Floats) -> Floats:
         if (self._loc, self._scale) == (0, 1):

@@ -9,7 +9,8 @@
 
 /* X(name, its parameters, their names). Each kernel also takes the level, as a constant. */
 #define KERNELS(X)                                                                                \
-    X(sequence_points, (Kind kind, Matrix generator, uint64_t start, const AxisMap *map, Matrix u), \
+    X(sequence_points,                                                                            \
+      (Kind kind, Matrix generator, uint64_t start, const AxisMap *map, Matrix u),                \
       (kind, generator, start, map, u))                                                           \
     X(map_axes, (Matrix y, AxisMap map, Matrix u), (y, map, u))                                   \
     X(invert_rows, (Matrix u, Matrix pieces, Matrix y, Matrix slopes), (u, pieces, y, slopes))    \

@@ -37,11 +37,12 @@ static void require_apart(Call *call, const char *name, Matrix matrix, Use use) 
     call->begins[own] = (uintptr_t)matrix.data;
     call->ends[own] = call->begins[own] + 8 * (uintptr_t)items;
     call->is_written[own] = use == WRITE_FLOATS;
-    for (int other = 0; other < own; other++)
-        require(call,
-                !(call->is_written[own] || call->is_written[other]) ||
-                    call->begins[own] >= call->ends[other] || call->begins[other] >= call->ends[own],
-                name, "overlaps another array");
+    for (int other = 0; other < own; other++) {
+        const int are_apart =
+            call->begins[own] >= call->ends[other] || call->begins[other] >= call->ends[own];
+        require(call, are_apart || !(call->is_written[own] || call->is_written[other]), name,
+                "overlaps another array");
+    }
 }
 
 /* An array of this shape, in which ANY matches all. One of one dimension is a single row. */

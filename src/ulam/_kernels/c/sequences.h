@@ -55,7 +55,8 @@ INLINE int order_table(Kind kind, const uint64_t *base, const Quadratic *table,
     }
     for (int ninth = 0; ninth <= (kind == TENT_LATTICE); ninth++)
         for (int group = 0; group < (kind == NET ? GROUPS : 2 * GROUPS); group++) {
-            const uint64_t head = kind == NET ? base[GROUP * group] : base[TILE / 2] * (uint64_t)group;
+            const uint64_t head =
+                kind == NET ? base[GROUP * group] : base[TILE / 2] * (uint64_t)group;
             for (int lane = 0; lane < GROUP; lane++) {
                 int bin = first_digits(kind, joined(kind, head, base[lane]));
                 if (kind == TENT_LATTICE)
@@ -73,7 +74,8 @@ INLINE int mirrored_lane(int lane) { return (lane & 1) << 2 | (lane & 2) | (lane
 INLINE void shuffle(Kind kind, int turn, int leap, const Group *restrict groups,
                     double (*restrict of)[TILE]) {
     for (int group = 0; group < GROUPS; group++) {
-        const Group *from = groups + (kind == NET ? group ^ leap : MIRRORED[group] + MIRRORED[leap]);
+        const Group *from =
+            groups + (kind == NET ? group ^ leap : MIRRORED[group] + MIRRORED[leap]);
         UNROLLED for (int power = 0; power < 3; power++)
             UNROLLED for (int lane = 0; lane < GROUP; lane++) {
                 const int source = kind == NET
@@ -122,8 +124,9 @@ INLINE void axis_points(Level level, Kind kind, Matrix generator, ptrdiff_t axis
         for (int j = 0; j < 1 << low_bits; j++) upper[j] = joined(kind, base[j], column);
     }
     const ptrdiff_t width = (ptrdiff_t)1 << low_bits;
-    const int is_ordered = map && map->table_of[axis] >= 0 && m >= FEWEST_TO_ORDER &&
-                           order_table(kind, base, map->tables + map->table_of[axis] * BINS, &ordered);
+    const int is_ordered =
+        map && map->table_of[axis] >= 0 && m >= FEWEST_TO_ORDER &&
+        order_table(kind, base, map->tables + map->table_of[axis] * BINS, &ordered);
     uint64_t offset = words(generator, 0)[axis], tile = 0;
     for (ptrdiff_t first = 0, count; first < m; first += count) {
         const uint64_t index = start + (uint64_t)first, next = index >> low_bits;
@@ -157,5 +160,6 @@ INLINE void sequence_points(Level level, Kind kind, Matrix generator, uint64_t s
         else if (kind == LATTICE)
             axis_points(level, LATTICE, generator, axis, start, map, u.columns, floats(u, axis));
         else
-            axis_points(level, TENT_LATTICE, generator, axis, start, map, u.columns, floats(u, axis));
+            axis_points(level, TENT_LATTICE, generator, axis, start, map, u.columns,
+                        floats(u, axis));
 }

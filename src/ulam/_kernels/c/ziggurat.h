@@ -54,7 +54,8 @@ INLINE void ziggurat(Level level, Wide *state, Wide increment, Matrix layers, do
             z[done++] = (doubted >> 17 & 1 ? -1 : 1) * tail_beyond_layers(&source);
             continue;
         }
-        const double height = (tops[layer - 1] - tops[layer]) * next_fraction(&source) + tops[layer];
+        const double height =
+            (tops[layer - 1] - tops[layer]) * next_fraction(&source) + tops[layer];
         done += height < raised_exponential(-0.5 * z[done] * z[done], 0) * 0x1p-128;
     }
     *state = pcg64_after(*state, increment, source.made - (uint64_t)(WORDS_AT_ONCE - source.next));
