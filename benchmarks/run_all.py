@@ -12,6 +12,7 @@ NAMES = [
     "distributions",
     "chains",
     "fits",
+    "evidence",
     "studies",
     "checks",
     "generators",

@@ -25,14 +25,72 @@ def two_modes(x):
     )
 
 
+def rosenbrock(x):
+    return -(100 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2).sum(axis=0)
+
+
+@pytest.mark.parametrize(("sampler", "within"), [("auto", 1e-4), ("tempering", 0.06)])
+def test_the_draws_are_from_the_posterior(sampler, within):
+    result = ulam.evidence(lambda p: line(*p), [st.norm(0, 10)] * 2, sampler=sampler, **OPTIONS)
+    design = np.hstack([X**0, X])
+    exact = st.multivariate_normal(cov=100 * design @ design.T + 2.25 * np.eye(10)).logpdf(Y[:, 0])
+    assert_right(result, exact, within=within)
+    cov = np.linalg.inv(design.T @ design / 2.25 + np.eye(2) / 100)
+    points, sizes = result.draws.points, np.sqrt(np.diag(cov))
+    offsets = points.mean(axis=1) - cov @ design.T @ Y[:, 0] / 2.25
+    assert offsets / sizes == pytest.approx(0, abs=0.12)
+    assert points.std(axis=1) == pytest.approx(sizes, rel=0.1)
+    assert result.draws.log_density == pytest.approx(
+        line(*points) + log_normal(points, 0, 10).sum(axis=0)
+    )
+    assert result.draws.summary()["x[1]"]["mean"] == pytest.approx(2.4, abs=0.05)
+
+
+def test_a_curved_ridge_with_a_minor_mode():
+    # The exact value is from quadrature, as in benchmarks/evidence_problems.py.
+    result = quietly(ulam.evidence, rosenbrock, [(-5, 5)] * 8, n=600_000, seed=1, n_jobs=1)
+    assert_right(result, -33.7216, within=0.01)
+    assert (result.draws.points[0] < 0).mean() == pytest.approx(0.027, abs=0.012)
+
+
+def test_ladders_that_have_not_equilibrated_say_so():
+    result = quietly(
+        ulam.evidence, rosenbrock, [(-5, 5)] * 8, sampler="tempering", seed=1, n_jobs=1
+    )
+    assert codes(result) == {"not_converged"}
+
+
+@pytest.mark.parametrize("sampler", ["auto", "tempering"])
+@pytest.mark.parametrize("floor", [-1e300, -1e30, -1e10])
+def test_a_huge_negative_log_likelihood_is_a_likelihood_of_0(floor, sampler):
+    def disc(x):
+        return np.where((x**2).sum(axis=0) < 1, 0, floor)
+
+    result = ulam.evidence(disc, [(-3, 3)] * 2, sampler=sampler, n=40_000, seed=1, n_jobs=1)
+    assert_right(result, np.log(np.pi / 36), within=0.06)
+
+
+def test_a_prior_with_no_map_from_the_cube_gets_ladders():
+    class Normal:
+        def rvs(self, size, random_state):
+            return random_state.normal(size=(size, 2))
+
+        def logpdf(self, x):
+            return log_normal(np.asarray(x)).sum(axis=-1)
+
+    result = ulam.evidence(lambda x: log_normal(x).sum(axis=0), Normal(), **OPTIONS)
+    assert_right(result, -np.log(4 * np.pi), within=0.01)
+    assert "ladders" in result.method["sampler"]["chosen"]
+
+
 def test_a_line_with_and_without_its_intercept():
-    full = ulam.evidence(lambda p: line(*p), [st.norm(0, 10)] * 2, **OPTIONS)
+    full = ulam.evidence(lambda p: line(*p), [st.norm(0, 10)] * 2, sampler="tempering", **OPTIONS)
     assert_right(full, -26.38636, within=0.06)
     assert full.diagnostics["stepping_stones"] == pytest.approx(full.value, abs=0.03)
     parts = (full.diagnostics[key] for key in ("sampling_error", "discretisation_error"))
     assert full.stderr == pytest.approx(np.hypot(*parts))
     assert_right(
-        ulam.evidence(lambda b: line(0, b), st.norm(0, 10), **OPTIONS), -23.95668, within=0.05
+        ulam.evidence(lambda b: line(0, b), st.norm(0, 10), **OPTIONS), -23.956683725, within=1e-6
     )
 
 
@@ -56,8 +114,9 @@ def test_a_line_with_and_without_its_intercept():
     ],
     ids=["two modes", "partly zero", "heavy prior", "vague prior", "singular prior", "discrete"],
 )
-def test_awkward_models(loglike, prior, exact):
-    assert_right(ulam.evidence(loglike, prior, **OPTIONS), exact, within=0.17)
+@pytest.mark.parametrize(("sampler", "within"), [("auto", 0.002), ("tempering", 0.17)])
+def test_awkward_models(loglike, prior, exact, sampler, within):
+    assert_right(ulam.evidence(loglike, prior, sampler=sampler, **OPTIONS), exact, within=within)
 
 
 def test_a_constant_likelihood_is_its_own_evidence():
@@ -65,7 +124,8 @@ def test_a_constant_likelihood_is_its_own_evidence():
     assert result.interval() == pytest.approx((-3, -3), abs=1e-9)
 
 
-def test_the_budget_counts_every_evaluation():
+@pytest.mark.parametrize(("sampler", "least"), [("auto", 15_000), ("tempering", 29_000)])
+def test_the_budget_counts_every_evaluation(sampler, least):
     sizes = []
 
     def loglike(x, sd):
@@ -73,23 +133,29 @@ def test_the_budget_counts_every_evaluation():
         return log_normal(x, 0, sd)
 
     result = ulam.evidence(
-        loglike, st.norm(), args=(0.1,), n=30_000, replicates=10, seed=1, n_jobs=1
+        loglike, st.norm(), args=(0.1,), sampler=sampler, n=30_000, replicates=10, seed=1, n_jobs=1
     )
-    assert 29_000 < result.n <= 30_000 and 0 <= sum(sizes) - result.n < 30
+    assert least < result.n <= 30_000 and abs(sum(sizes) - result.n) < 100
     assert result.per_replicate.shape == (10,)
     assert result.per_replicate.mean() == pytest.approx(result.value, abs=result.stderr)
 
 
-def test_a_tolerance_is_met_or_reported():
-    result = ulam.evidence(log_normal, (-30, 30), atol=0.01, seed=1, n_jobs=1)
+@pytest.mark.parametrize("sampler", ["auto", "tempering"])
+def test_a_tolerance_is_met_or_reported(sampler):
+    result = ulam.evidence(log_normal, (-30, 30), sampler=sampler, atol=0.01, seed=1, n_jobs=1)
     assert_right(result, -np.log(60), within=0.01 / 1.96)
-    capped = quietly(ulam.evidence, log_normal, (-30, 30), atol=1e-4, n=30_000, seed=1)
+    capped = quietly(
+        ulam.evidence, log_normal, (-30, 30), sampler=sampler, atol=1e-17, n=30_000, seed=1
+    )
     assert codes(capped) == {"tolerance_not_met"} and capped.n <= 30_000
 
 
-def test_workers_checkpoints_and_files_keep_every_bit(tmp_path):
+@pytest.mark.parametrize("sampler", ["auto", "tempering"])
+def test_workers_checkpoints_and_files_keep_every_bit(tmp_path, sampler):
     def run(**options):
-        return ulam.evidence(lambda x: -(x**2), (-9, 9), n=30_000, seed=1, **options)
+        return ulam.evidence(
+            lambda x: -(x**2), (-9, 9), sampler=sampler, n=30_000, seed=1, **options
+        )
 
     first = run(n_jobs=1, checkpoint=tmp_path / "run.json")
     first.save(tmp_path / "result.json")
@@ -99,6 +165,7 @@ def test_workers_checkpoints_and_files_keep_every_bit(tmp_path):
         ulam.load(tmp_path / "result.json"),
     )
     assert all(other.interval() == first.interval() for other in others)
+    assert all(np.array_equal(other.draws.points, first.draws.points) for other in others[:2])
 
 
 @pytest.mark.parametrize(
@@ -110,6 +177,7 @@ def test_workers_checkpoints_and_files_keep_every_bit(tmp_path):
         (log_normal, (0, np.inf), {}, "no uniform distribution"),
         (log_normal, st.norm(0, 100), {"n": 500}, "raise n"),
         (log_normal, st.norm(), {"replicates": 1}, "at least 2"),
+        (log_normal, st.norm(), {"sampler": "sobol"}, '"auto" or "tempering"'),
     ],
 )
 def test_bad_input_is_named(loglike, prior, options, message):

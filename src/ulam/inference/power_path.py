@@ -1,18 +1,30 @@
 """The way from a prior to its posterior, through powers of the likelihood."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ulam._util.errors import ResultWarning, UlamValueError
-from ulam._util.typing import Floats
+from ulam._util.typing import Floats, Mask
 from ulam._util.validation import show_point
 from ulam.random.stream import Stream
-from ulam.samplers.mcmc.ladder import LOGLIKE, LOGREF, Replicas
+from ulam.samplers.mcmc.ladder import LOGLIKE, LOGREF, Path, Replicas
 from ulam.samplers.mcmc.space import Space, walk_refusal
 from ulam.targets import Box, as_target
 from ulam.targets.function import BatchFunction
+
+# Programs write "impossible" as a huge negative number. A log-likelihood counts as -inf below the
+# first of these, and below the second if it has the very same value all over some region.
+_ZERO, _HUGE = -1e29, -1e8
+
+
+class Posterior(NamedTuple):
+    """Unweighted draws `(d, m)` and their log-likelihoods; `grid` as in `Draws`."""
+
+    points: Floats
+    loglike: Floats
+    grid: tuple[int, int] | None
 
 
 class PowerPath:
@@ -44,6 +56,7 @@ class PowerPath:
             vectorized=vectorized,
         )
         self._function.probe(target.probe_points(8))
+        self.target, self.function, self._zero = target, loglike, _ZERO
 
     def draw(self, m: int, stream: Stream) -> Floats:
         return self._space.draw(m, stream)
@@ -52,30 +65,26 @@ class PowerPath:
         logref = self._space.logpdf(x)
         # Rounding can put a point on a singularity of the prior, which no chain would leave.
         inside = np.isfinite(logref)
-        self.calls += int(inside.sum())
+        return np.where(inside, logref, -np.inf), self.loglike(self.points(x), inside)
+
+    def points(self, x: Floats) -> Floats:
+        """The prior's points for the states `x`."""
+        return self._space.points(x)
+
+    def loglike(self, points: Floats, wanted: Mask) -> Floats:
+        """At the `wanted` points, and -inf at the others."""
+        self.calls += int(wanted.sum())
         if self.calls > self.cap:
             raise UlamValueError(
-                f"n={self.cap} ran out while the ladder from prior to posterior was still being "
-                "built; raise n, to ten times that or more"
+                f"n={self.cap} ran out on the way from prior to posterior; raise n, to ten times "
+                "that or more"
             )
-        if inside.all():
-            return logref, self._loglike(x)
-        loglike = np.full(len(logref), -np.inf)
-        if inside.any():
-            loglike[inside] = self._loglike(x[:, inside])
-        return np.where(inside, logref, -np.inf), loglike
-
-    def first_replicas(self, size: int, stream: Stream) -> Replicas:
-        """Draws from the prior, among which the likelihood is not 0 everywhere."""
-        for _ in range(32):
-            x = self.draw(size, stream)
-            logref, loglike = self.evaluate(x, 0)
-            if np.isfinite(loglike).any():
-                return {"x": x[None], LOGREF: logref[None], LOGLIKE: loglike[None]}
-        raise UlamValueError(
-            f"the likelihood is 0 at all of {32 * size} draws from the prior; check loglike, or "
-            "narrow the prior to where the likelihood lives and add the log of that share to log Z"
-        )
+        if wanted.all():
+            return self._checked(points)
+        loglike = np.full(len(wanted), -np.inf)
+        if wanted.any():
+            loglike[wanted] = self._checked(points[:, wanted])
+        return loglike
 
     def fingerprint(self) -> dict[str, Any]:
         target = self._space.target
@@ -85,8 +94,7 @@ class PowerPath:
     def warnings(self) -> list[ResultWarning]:
         return self._function.warnings()
 
-    def _loglike(self, x: Floats) -> Floats:
-        points = self._space.points(x)
+    def _checked(self, points: Floats) -> Floats:
         values = self._function.numbers(points)
         if not values.max() < np.inf:
             worst = int((values < np.inf).argmin())
@@ -94,4 +102,25 @@ class PowerPath:
                 f"the log-likelihood is {values[worst]} at {show_point(points[:, worst])}; return "
                 "-np.inf where the likelihood is 0, or choose a prior that keeps such points out"
             )
-        return values
+        return np.where(values <= self._zero, -np.inf, values)
+
+    def find_floor(self) -> None:
+        """Look for a huge negative constant that stands for a likelihood of 0."""
+        points = self.target.probe_points(64)
+        values, self.calls = self._function.numbers(points), self.calls + points.shape[1]
+        least = values.min(initial=0, where=values > _ZERO)
+        if least < _HUGE and np.count_nonzero(values == least) > 1:
+            self._zero = least
+
+
+def first_replicas(path: Path, size: int, stream: Stream) -> Replicas:
+    """Draws from the prior, among which the likelihood is not 0 everywhere."""
+    for _ in range(32):
+        x = path.draw(size, stream)
+        logref, loglike = path.evaluate(x, 0)
+        if np.isfinite(loglike).any():
+            return {"x": x[None], LOGREF: logref[None], LOGLIKE: loglike[None]}
+    raise UlamValueError(
+        f"the likelihood is 0 at all of {32 * size} draws from the prior; check loglike, or "
+        "narrow the prior to where the likelihood lives and add the log of that share to log Z"
+    )

@@ -38,6 +38,7 @@ class Draws:
     warnings: tuple[ResultWarning, ...] = ()
     diagnostics: dict[str, Any] = field(default_factory=dict)
     method: dict[str, Any] = field(default_factory=dict)
+    log_density: Floats | None = None
     best: BestFit | None = None
     # The number of Markov chains and their length; None for other samplers.
     _grid: tuple[int, int] | None = None

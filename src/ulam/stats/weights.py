@@ -1,8 +1,10 @@
 """Importance weights: their effective sample size, and tempering."""
 
+from typing import Any
+
 import numpy as np
 
-from ulam._util.typing import Floats
+from ulam._util.typing import Floats, Ints
 
 
 def effective_size(weights: Floats) -> float:
@@ -39,3 +41,9 @@ def temper(logs: Floats, wanted: float) -> tuple[Floats, bool]:
             low, high = (middle, high) if enough else (low, middle)
         weights = from_logs(logs * 2**low)
     return weights / (weights.sum() + 1e-300), fell_short
+
+
+def resample(weights: Floats, count: int, offset: Any) -> Ints:
+    """Systematic resampling: `count` indices in order, from one uniform number `offset`."""
+    cumulative = np.cumsum(weights)
+    return np.asarray(cumulative.searchsorted((np.arange(count) + offset) / count * cumulative[-1]))

@@ -8,6 +8,7 @@ from ulam.random.stream import Stream
 from ulam.samplers.mcmc.covariance import BEST_SCALE, StudentT
 from ulam.samplers.mcmc.ladder import LOGLIKE, Ladder, Path, Replicas
 from ulam.stats.convergence import centre_and_spread
+from ulam.stats.weights import resample
 
 _MOST_STAGES = 2000
 
@@ -38,9 +39,8 @@ def anneal(
             )
         loglike = states[-1][LOGLIKE][0]
         gap = _next_gap(loglike, overlap, min(1 - beta, widest_gap))
-        cumulative = np.cumsum(np.exp(gap * (loglike - loglike.max())))
-        quantiles = (np.arange(size) + stream.uniform()) / size * cumulative[-1]
-        parents = np.searchsorted(cumulative, quantiles)[np.argsort(stream.uniform(size))]
+        parents = resample(np.exp(gap * (loglike - loglike.max())), size, stream.uniform())
+        parents = parents[np.argsort(stream.uniform(size))]
         replicas = {name: array[..., parents] for name, array in states[-1].items()}
         colder = np.array([1.0 if beta + gap > 1 - 1e-9 else beta + gap])
         stage = Ladder(colder, stage.roots, stage.student)
