@@ -15,7 +15,7 @@ import scipy.stats as st
 from report import table
 
 import ulam
-from ulam.execution import resuming, run
+from ulam.execution import recorder, resuming, run
 from ulam.execution.parallel import pickling, verification
 from ulam.random.outside import OutsideGenerators
 from ulam.simulation.replay import Simulation
@@ -26,7 +26,7 @@ N, WORKERS, REPEATS = 2**22, 2, 5
 CHECKS = [
     (verification.Verifier, "expected", 1 + WORKERS),
     (pickling, "checksums_behind", 1),
-    (run, "definition_of", 1),
+    (recorder, "definition_of", 1),
     (run, "outcome_of", 1),
     (resuming.Proof, "holds", 1),
     (OutsideGenerators, "__init__", 1),

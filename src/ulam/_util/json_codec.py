@@ -39,16 +39,17 @@ def storable(name: str, /, **stored_as: str) -> Callable[[T], T]:
 storable("Notice")(ResultWarning)
 
 
-def encode(value: Any, *, readable: bool = False) -> Any:
+def encode(value: Any, *, readable: bool = False, other: Callable[[Any], Any] | None = None) -> Any:
     """`value` as something that `json.dumps` takes with `allow_nan=False`.
 
     Args:
         readable: write arrays as nested lists and NumPy's scalars as Python's, for files that
             people and other programs read. Otherwise both keep their bytes.
+        other: encodes a value of any other type.
     """
 
     def each(items: Any) -> list[Any]:
-        return [encode(item, readable=readable) for item in items]
+        return [encode(item, readable=readable, other=other) for item in items]
 
     if isinstance(value, np.generic) and (readable or isinstance(value, str)):
         value = float(value) if isinstance(value, np.floating) else value.item()
@@ -63,6 +64,8 @@ def encode(value: Any, *, readable: bool = False) -> Any:
     if isinstance(value, list):
         return each(value)
     if isinstance(value, tuple):
+        if other is not None and type(value) is not tuple:  # It would come back without its names.
+            return other(value)
         return {"$tuple": each(value)}
     if isinstance(value, Mapping):
         if all(isinstance(key, str) and not key.startswith("$") for key in value):
@@ -76,23 +79,29 @@ def encode(value: Any, *, readable: bool = False) -> Any:
         name, stored_as = _STORED_NAMES[type(value)]
         fields = {key: getattr(value, field) for field, key in stored_as.items()}
         return {"$record": [name, encode(fields, readable=readable)]}
+    if other is not None:
+        return other(value)
     raise UlamTypeError(
         f"a {type(value).__name__} cannot be stored; use numbers, strings, arrays, lists, tuples "
         "and dicts"
     )
 
 
-def decode(data: Any) -> Any:
-    """The value that `encode` was given."""
+def decode(data: Any, *, other: Callable[[str, Any], Any] | None = None) -> Any:
+    """The value that `encode` was given.
+
+    Args:
+        other: decodes any other tag and its body.
+    """
     if isinstance(data, list):
-        return [decode(item) for item in data]
+        return [decode(item, other=other) for item in data]
     if not isinstance(data, dict):
         return data
     if not any(key.startswith("$") for key in data):
-        return {key: decode(item) for key, item in data.items()}
+        return {key: decode(item, other=other) for key, item in data.items()}
     try:
         ((tag, body),) = data.items()
-        return _decode_tagged(tag, body)
+        return _decode_tagged(tag, body, other)
     except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
         raise UlamValueError(f"a stored {next(iter(data))} cannot be read ({error})") from error
 
@@ -155,16 +164,16 @@ def _decode_array(body: dict[str, Any]) -> Any:
     return flat.astype(dtype).reshape(body["shape"], order=body["order"])
 
 
-def _decode_tagged(tag: str, body: Any) -> Any:
+def _decode_tagged(tag: str, body: Any, other: Callable[[str, Any], Any] | None) -> Any:
     match tag:
         case "$float":
             return float(body)
         case "$complex":
             return complex(*map(float, body))
         case "$tuple":
-            return tuple(decode(body))
+            return tuple(decode(body, other=other))
         case "$dict":
-            return dict(decode(body))
+            return dict(decode(body, other=other))
         case "$array":
             return _decode_array(body)
         case "$scalar":
@@ -176,7 +185,9 @@ def _decode_tagged(tag: str, body: Any) -> Any:
         case "$record":
             name, fields = body
             return _decode_record(STORABLE[name], decode(fields))
-    raise ValueError("the tag is unknown")
+    if other is None:
+        raise ValueError("the tag is unknown")
+    return other(tag, body)
 
 
 def _decode_record(kind: type, stored: dict[str, Any]) -> Any:

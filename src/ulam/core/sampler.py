@@ -86,10 +86,14 @@ class Sampler(Component, ABC):
             not, the error bar comes from the spread between replicates, or between chains.
         keeps_mass: it can integrate over any bounds, so an average over them is best taken as an
             integral over their known volume, and not as a ratio of two estimates.
+        divisible: a long replicate may be cut into segments that run apart. The first comes from
+            `draw`, and each later one from `extend`. A subclass with its own `draw` has to
+            set it again.
     """
 
     independent: bool = True
     keeps_mass: bool = False
+    divisible: bool = False
 
     @abstractmethod
     def draw(self, target: Target, n: int, stream: Stream) -> Iterator[Batch]:
@@ -116,7 +120,8 @@ class Sampler(Component, ABC):
     def extend(self, target: Target, done: int, n: int, stream: Stream) -> Iterator[Batch] | None:
         """The `n` points after a replicate's first `done`, given its stream as `draw` got it.
 
-        Runs to a tolerance call this. `None` asks for a fresh `draw` on a new stream.
+        Runs to a tolerance call this, and so do the segments of a `divisible` sampler.
+        `None` asks for a fresh `draw` on a new stream.
         """
         return None
 
@@ -127,3 +132,21 @@ class Sampler(Component, ABC):
     def warmup_trace(self) -> Any:
         """The record of a warm-up, from a sampler that lays out and diagnoses its own chains."""
         return None
+
+
+class SequentialSampler(Sampler):
+    """One whose segments each go on from the state that the one before has left, as chains do."""
+
+    @abstractmethod
+    def segment_starts(self, n: int) -> list[int]:
+        """Where to cut a replicate of `n` points. The first is 0."""
+
+    @abstractmethod
+    def segment(
+        self, target: Target, part: range, n: int, stream: Stream, state: dict[str, Any]
+    ) -> Iterator[Batch]:
+        """This `part` of a replicate of `n` points.
+
+        Args:
+            state: empty at first. The segment leaves in it, as data, what the next one needs.
+        """

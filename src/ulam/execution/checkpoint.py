@@ -66,6 +66,25 @@ class Checkpoint:
             self._data = self._read()
             self.seed = self._decoded(self._data["seed"])
 
+    @property
+    def reusable(self) -> dict[str, Any]:
+        """What only saves time, and can be computed again if it is lost. It may be added to."""
+        found: dict[str, Any] = self._data.setdefault("reusable", {})
+        return found
+
+    @property
+    def stages(self) -> int:
+        return len(self._data["folds"])
+
+    @property
+    def is_finished(self) -> bool:
+        return any(stage.get("finished") for stage in self._data["folds"][-1:])
+
+    def is_old(self, stage: int) -> bool:
+        """Whether Ulam 0.1.0 began this stage."""
+        entries = self._data["folds"][stage : stage + 1]
+        return any(entry.get("old", "definition" not in entry) for entry in entries)
+
     def claim(self, identity: Callable[[], Mapping[str, Any]], seed: Any) -> None:
         """Start the file, or refuse it if it belongs to another run."""
         stored = {"identity": encode(identity()), "seed": encode(seed)}
@@ -106,8 +125,8 @@ class Checkpoint:
             dict(self._decoded(entry["waiting"])),
             self._decoded(entry.get("probe")),
             entry.get("definition"),
-            stages[-1].get("finished", False),
-            entry.get("old", "definition" not in entry),
+            self.is_finished,
+            self.is_old(stage),
         )
 
     def set_aside(self) -> Path:
@@ -151,7 +170,10 @@ class Checkpoint:
 
     def write(self) -> None:
         fields = {name: self._data[name] for name in _CHECKSUMMED}
-        files.save(files.header("checkpoint") | {"sha256": _digest(fields)} | fields, self._path)
+        header = files.header("checkpoint") | {"sha256": _digest(fields)}
+        if self.reusable:  # A checksum of its own lets a reader pass over it.
+            fields |= {"reusable": self.reusable, "reusable_sha256": _digest(self.reusable)}
+        files.save(header | fields, self._path)
 
     def inner_checkpoints(self) -> "InnerCheckpoints":
         """The place for checkpoints of the runs inside this one's replicates."""
@@ -241,6 +263,8 @@ class InnerCheckpoint(Checkpoint):
 def require_intact(path: files.PathLike, data: Mapping[str, Any]) -> None:
     if data.get("sha256") != _digest({name: data.get(name) for name in _CHECKSUMMED}):
         raise files.damaged(path, "its checksum does not match")
+    if "reusable" in data and data.get("reusable_sha256") != _digest(data["reusable"]):
+        raise files.damaged(path, "its second checksum does not match")
 
 
 def _digest(fields: dict[str, Any]) -> str:

@@ -3,15 +3,18 @@
 import numpy as np
 
 from ulam._util.typing import Floats
+from ulam.targets.routing import Cut
 
 # The caller and each worker run it, so with two workers it adds 0.6% to the work.
 PROBE_SHARE = 512
-_FEWEST_POINTS, _MOST_NUMBERS = 8, 1 << 13
+FEWEST_POINTS, _MOST_NUMBERS = 8, 1 << 13
+# A costly function's probe is shared out too.
+PROBE_CUT = Cut(32, 8)
 
 
 def probe_size(points: int, rows: int) -> int:
     """A power of two, which suits every sampler."""
-    size = max(min(points // PROBE_SHARE, _MOST_NUMBERS // rows), min(_FEWEST_POINTS, points), 1)
+    size = max(min(points // PROBE_SHARE, _MOST_NUMBERS // rows), min(FEWEST_POINTS, points), 1)
     return 1 << size.bit_length() - 1
 
 

@@ -17,16 +17,21 @@ QUIET_SECONDS = 1.5
 
 @dataclass(frozen=True)
 class Reading:
-    """How far a stage has come; `rate` is in replicates a second."""
+    """How far a stage has come; `rate` is in replicates or segments a second.
 
-    done: int
-    count: int
+    Before the first stage there is no `count`, and `done` is in evaluations.
+    """
+
+    done: float
+    count: int | None
     rate: float
     points: int | None
     estimate: str
 
     def __str__(self) -> str:
-        parts = [f"{self.done:,}/{self.count:,}"]
+        if self.count is None:
+            return f"adapting  {self.done:,} points  {_with_prefix(self.rate)} points/s"
+        parts = [f"{self.done:,.{2 if self.done % 1 else 0}f}/{self.count:,}"]
         if self.rate > 0:
             per_replicate = self.points / self.count if self.points else 1
             unit = " points/s" if self.points else "/s"
@@ -99,7 +104,8 @@ class _Notebook(Display):
     def _draw(self, reading: Reading) -> None:
         from IPython.display import display
 
-        bar = f'<progress value="{reading.done}" max="{reading.count}"></progress>'
+        extent = "" if reading.count is None else f' value="{reading.done}" max="{reading.count}"'
+        bar = f"<progress{extent}></progress>"
         output = {"text/plain": str(reading), "text/html": f"{bar} {html.escape(str(reading))}"}
         if self._handle is None:
             self._handle = display(output, raw=True, display_id=True)

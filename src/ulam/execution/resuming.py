@@ -24,17 +24,21 @@ class Proof:
     Attributes:
         probed: the outcome of this call's probe.
         recompute: gives the state after so many replicates.
+        is_costly: a single segment may take minutes.
     """
 
     probed: Any
     recheck: Recheck | None
     recompute: Callable[[int], Any]
     same: Callable[[Any, Any], bool]
+    is_costly: bool = False
 
     def holds(self, stored: "StoredStage", change: Change) -> bool:
         if stored.definition is not None and not agree(stored.probe, self.probed):
             return False
-        is_due = change is not Change.NONE or stored.count >= _CHEAP_RECHECK
+        is_due = change is not Change.NONE or (
+            stored.count >= _CHEAP_RECHECK and not self.is_costly
+        )
         if not stored.merged or not is_due:
             return True
         if self.recheck is not None:

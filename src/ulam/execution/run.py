@@ -5,43 +5,46 @@ import copy
 import signal
 import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, Self, TypeVar, cast
 
 import numpy as np
 
 from ulam._util.blas import one_blas_thread
 from ulam._util.errors import ResultWarning, issue_warnings
-from ulam._util.json_codec import encode
 from ulam.execution.checksums import agree
-from ulam.execution.definition import (
-    Definition,
-    change,
-    definition_of,
-    with_blanks,
-    without_state,
-)
+from ulam.execution.journal import Journal
 from ulam.execution.nesting import this_thread
 from ulam.execution.options import Options
-from ulam.execution.ordered_reduce import OrderedReduce
-from ulam.execution.parallel.index_queue import IndexQueue
-from ulam.execution.parallel.pool import OTHER_VALUES, Pool
+from ulam.execution.ordered_reduce import OrderedReduce, Succession
+from ulam.execution.parallel.pool import OTHER_VALUES, Assignment, Pool
 from ulam.execution.parallel.tasks import outcome_of
-from ulam.execution.progress import display_for
+from ulam.execution.progress import Reading, display_for
+from ulam.execution.recorder import Recorder
 from ulam.execution.resuming import Proof, Recheck
+from ulam.execution.spreading import Spreader
 from ulam.execution.timer import Timer
 from ulam.registry.streams import resolve_streams
+from ulam.targets.routing import Routed, evaluated_by
 
 if TYPE_CHECKING:
     from ulam.execution.checkpoint import Checkpoint, InnerCheckpoints
 
 Result = TypeVar("Result")
 State = TypeVar("State")
-SAVE_SECONDS = 0.7
+LookAhead = Callable[[int], Iterator[object]]
+# A checkpoint is spared the routine recheck of a segment that takes longer than this many seconds.
+_COSTLY_SEGMENT = 0.5
+
+
+class OutdatedStage(Exception):
+    """The checkpoint was set aside, so the stage need not be laid out as its file had it."""
 
 
 class Run:
     """The context in which replicates are computed and merged, with BLAS held to one thread.
+
+    Within it, this thread's calls of costly functions are shared among the workers.
 
     Args:
         identity: gives what the result depends on besides `rng` and `seed`: settings, and the
@@ -50,6 +53,7 @@ class Run:
 
     Attributes:
         streams: the run's streams. With `seed=None` a checkpoint supplies the seed.
+        recorder: `None` without a checkpoint.
     """
 
     def __init__(
@@ -72,14 +76,13 @@ class Run:
                 seed = self._checkpoint.seed
         self.streams = resolve_streams(rng, seed)
         self._identity, self._subject = identity, (subject, self.streams.rng)
-        self._definition: Definition = {}
-        self._evidence: dict[str, Any] = {}
-        self._warnings: list[ResultWarning] = []
-        self._stages, self._is_unseeded = 0, options.seed is None
+        self._is_unseeded = options.seed is None
+        self.recorder: Recorder | None = None
+        self._journal = Journal(is_kept=checkpoint is not None)
+        self._spreader = Spreader(self._pool, self._journal)
         self._reduction: OrderedReduce | None = None
-        self._result: Callable[[Any], Any] | None = None
-        self._noted, self._unwritten, self._next_save = 0, False, 0.0
-        self._save_error: OSError | None = None
+        self._timer: Timer | None = None
+        self._began, self._points_merged = time.monotonic(), 0
 
     def __enter__(self) -> Self:
         with contextlib.ExitStack() as stack:
@@ -87,39 +90,52 @@ class Run:
             stack.enter_context(this_thread.in_run(shares_cores=self._pool.may_spread))
             if self._checkpoint is not None:
                 stack.enter_context(self._checkpoint.locked())
-                self._definition = definition_of(self._subject)
+                self.recorder = Recorder(self._checkpoint, self._subject, self._journal)
                 self._checkpoint.claim(
                     lambda: {**self._identity(), "rng": repr(self.streams.rng)}, self.streams.seed
                 )
-                self._next_save = time.monotonic() + SAVE_SECONDS
                 self._defer_interrupts(stack)
+            is_watched = self._checkpoint is not None or self._display is not None
+            is_plain = not (is_watched or self._pool.may_spread)
+            stack.enter_context(Routed(evaluator=None if is_plain else self._spreader))
+            self._timer = Timer(self._tick) if is_watched else None
             self._leave = stack.pop_all()
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
-        interrupted = isinstance(error, KeyboardInterrupt)
+        interrupted, recorder = isinstance(error, KeyboardInterrupt), self.recorder
         with self._leave:
             try:
-                self._note_end(finished=error is None)
-                self._write()
+                if self._timer is not None:
+                    self._timer.stop()
+                if recorder is not None:
+                    recorder.close(finished=error is None)
             finally:
                 self._pool.close(interrupted=interrupted)
                 self._close_display(finished=error is None)
         if isinstance(error, KeyboardInterrupt) and not this_thread.is_in_run:
             self._report(error)
-        elif self._save_error is not None and error is None:
-            issue_warnings(
-                [ResultWarning("checkpoint_failed", f"{self._save_error}. The result is complete")]
-            )
         if isinstance(error, Exception) and self._is_unseeded:
             self._name_seed(error)
         if error is None:
-            issue_warnings([*self._warnings, *self._pool.warnings])
+            if recorder is not None and recorder.error is not None:
+                message = f"{recorder.error}. The result is complete"
+                issue_warnings([ResultWarning("checkpoint_failed", message)])
+            issue_warnings([*(recorder.warnings if recorder else ()), *self._pool.warnings])
 
     @property
     def used_processes(self) -> bool:
         """Whether any result came from another process."""
         return self._pool.used_processes
+
+    @property
+    def is_next_stage_old(self) -> bool:
+        """Whether Ulam 0.1.0 began it, which cut no replicate into segments."""
+        return self.recorder is not None and self.recorder.checkpoint.is_old(self.recorder.stages)
+
+    def expect_evaluations(self, count: int) -> None:
+        """About so many will follow, which tells `n_jobs="auto"` whether workers will pay."""
+        self._spreader.budget = self._spreader.points + count
 
     def stay_in_this_process(self) -> None:
         self._pool.stay_alone()
@@ -127,13 +143,12 @@ class Run:
     def discard_last_stage(self) -> None:
         """Workers turned out to compute something else: prepare to do that stage again, here."""
         self._pool.stay_alone(OTHER_VALUES)
-        self._stages -= 1
-        if self._checkpoint is not None:
-            self._checkpoint.forget_from(self._stages)
+        if self.recorder is not None:
+            self.recorder.discard_last_stage()
 
     def reduce(
         self,
-        work: Callable[[int], Result],
+        work: Callable[..., Result],
         count: int,
         state: State,
         merge: Callable[[State, int, Result], State],
@@ -145,6 +160,9 @@ class Run:
         recheck: Recheck | None = None,
         same: Callable[[State, State], bool] = agree,
         goes_on: tuple[int, dict[int, Any]] | None = None,
+        succession: Succession | None = None,
+        look_ahead: LookAhead | None = None,
+        has_old_layout: bool = False,
     ) -> State:
         """`state = merge(state, index, work(index))` for each index below `count`, in order.
 
@@ -153,44 +171,58 @@ class Run:
         Args:
             so_far: the current estimate as text, for the progress bar and for Ctrl-C.
             result: gives the result so far, whose `to_dict` a checkpoint keeps for `ulam.load`.
-            points: the evaluations in this stage, for the rate on the progress bar.
+            points: the evaluations in this stage, if its work is to evaluate `BatchFunction`s.
+                Where those are costly, the work runs here and workers get the evaluations.
             probe: a small piece of the work. Its outcome in each worker, and in a checkpoint,
                 must be the one that it has here. Without it, a worker's first result is compared.
             recheck: for a checkpoint, which is refused unless the pair agrees.
             same: whether a stored state and a recomputed one agree.
             goes_on: for a run that grows: how many results `state` holds already, and later ones
                 that are known. The stage replaces all before it in the checkpoint; see `take_over`.
+            succession: for work that goes on from an earlier index's result.
+            look_ahead: makes, step by step, the calls of the work from an index on.
+            has_old_layout: raise `OutdatedStage` if the checkpoint is set aside.
         """
-        reduction = OrderedReduce(count, state, merge, so_far, points)
-        self._result = result
+        reduction = OrderedReduce(count, state, merge, so_far, points, succession)
+        spreader, recorder = self._spreader, self.recorder
+        probed: list[Any] = []
         one_blas_thread.refresh()
-        if goes_on is not None:
-            self._stages = 0
-            reduction.resume(goes_on[0], state, goes_on[1])
-        elif self._checkpoint is not None:
+        self._journal.retain()
 
-            def recompute(merged: int) -> State:
-                return self.recomputed(work, merged, copy.deepcopy(state), merge, probe)
+        def complete(reduction: OrderedReduce) -> State:
+            assignment = Assignment(work, probe, reduction.queue(), probed)
+            self._complete(reduction, assignment, look_ahead)
+            return cast(State, reduction.state)
 
-            probed = None if probe is None else outcome_of(probe)
-            self._resume(self._checkpoint, reduction, Proof(probed, recheck, recompute, same))
-        self._reduction, self._noted, self._stages = reduction, reduction.done, self._stages + 1
-        queue = IndexQueue(reduction.merged, count, reduction.waiting)
-        watched = self._checkpoint is not None or self._display is not None
-        timer = Timer(self._tick) if watched else None
-        try:
-            with contextlib.closing(
-                self._pool.results(work, probe, queue, alone=count < 2)
-            ) as results:
-                for index, part in results:
-                    reduction.add(index, part)
-        finally:
-            if timer is not None:
-                timer.stop()
-                self._note()
-        self._write_if_due()
-        finished: State = reduction.state
-        return finished
+        def recompute(merged: int) -> State:
+            return complete(
+                OrderedReduce(merged, copy.deepcopy(state), merge, None, points, succession)
+            )
+
+        with contextlib.nullcontext() if points else evaluated_by(None):
+            self.expect_evaluations(points or 0)
+            with spreader.afresh():
+                # The probe also shows what a point costs, before any segment goes to a worker.
+                is_choosing = points and self._pool.may_spread and not self._pool.is_automatic
+                is_proving = recorder is not None and goes_on is None
+                if probe is not None and (is_proving or is_choosing):
+                    probed.append(outcome_of(probe))
+                if goes_on is not None:
+                    reduction.resume(goes_on[0], state, goes_on[1])
+                    if recorder is not None:
+                        recorder.replace_all(reduction, result)
+                elif recorder is not None:
+                    is_costly = spreader.rate * (points or 0) > _COSTLY_SEGMENT * count
+                    proof = Proof(next(iter(probed), None), recheck, recompute, same, is_costly)
+                    while not recorder.begin(reduction, proof, result):
+                        if has_old_layout:
+                            raise OutdatedStage
+            self._reduction, self._points_merged = reduction, spreader.points
+            try:
+                return complete(reduction)
+            finally:
+                if recorder is not None:
+                    recorder.end_stage()
 
     def recomputed(
         self,
@@ -202,10 +234,8 @@ class Run:
     ) -> State:
         """What `reduce` gives, with no part in the checkpoint."""
         fresh = OrderedReduce(count, state, merge, None, None)
-        results = self._pool.results(work, probe, IndexQueue(0, count), alone=count < 2)
-        with contextlib.closing(results):
-            for index, part in results:
-                fresh.add(index, part)
+        with evaluated_by(None):
+            self._complete(fresh, Assignment(work, probe, fresh.queue()), None)
         return cast(State, fresh.state)
 
     def take_over(
@@ -216,106 +246,67 @@ class Run:
         Args:
             proof_of, fault_in: from a stored state, how to check it, and why it cannot serve.
         """
-        self._evidence = {"probe": None, "definition": self._definition}
-        if self._checkpoint is None or (stored := self._checkpoint.recall(0)) is None:
+        recorder = self.recorder
+        if recorder is None or (stored := recorder.checkpoint.recall(0)) is None:
             return None, {}
         if (fault := fault_in(stored.state)) is not None:
-            raise self._checkpoint.refusal(fault)
+            raise recorder.checkpoint.refusal(fault)
         reduction = OrderedReduce(stored.count, None, lambda state, *_: state, None, None)
-        self._resume(self._checkpoint, reduction, proof_of(stored.state))
-        self._stages = int(reduction.state is not None)
+        with evaluated_by(None):
+            recorder.begin(reduction, proof_of(stored.state), None)
+        recorder.end_stage()
         return reduction.state, reduction.waiting
 
     def inner_checkpoints(self) -> "InnerCheckpoints | None":
         """Where runs inside this one's replicates may keep checkpoints of their own."""
         return None if self._checkpoint is None else self._checkpoint.inner_checkpoints()
 
-    def _resume(self, checkpoint: "Checkpoint", reduction: OrderedReduce, proof: Proof) -> None:
-        """Take over what the file holds of this stage, once that is shown to be this call's."""
-        self._evidence = {
-            "probe": outcome_of(lambda: encode(proof.probed)),
-            "definition": self._definition,
-        }
-        stored = checkpoint.recall(self._stages)
-        if stored is None:
-            return
-        changed = change(stored.definition, self._definition)
-        if stored.count == reduction.count and proof.holds(stored, changed):
-            if not proof.may_trust_rest(stored, changed):
-                stored.waiting.clear()
-                checkpoint.annotate(self._stages, waiting=[])
-            self._evidence["old"] = stored.is_old
-            reduction.resume(stored.merged, stored.state, stored.waiting)
-            checkpoint.annotate(self._stages, **self._evidence)
-            self._definition = with_blanks(self._definition, stored.definition)
-        elif checkpoint.is_disposable:
-            checkpoint.forget_from(self._stages)
-        elif stored.definition is None and not self._stages:
-            # Such a file cannot tell an edited function from a sampler that has been improved.
-            message = (
-                f"{checkpoint.name} is from an earlier Ulam, and this call does not reproduce its "
-                f"replicates. It was copied to {checkpoint.set_aside()}, and the run began afresh"
-            )
-            self._warnings.append(ResultWarning("checkpoint_outdated", message))
-        else:
-            self._stages, self._unwritten = 0, False  # The file stays as it is.
-            raise checkpoint.refusal(
-                "it holds other values than this call's function, arguments and sampler give"
-            )
+    def _complete(
+        self, reduction: OrderedReduce, assignment: Assignment, look_ahead: LookAhead | None
+    ) -> None:
+        pool, spreader, queue = self._pool, self._spreader, assignment.queue
 
-    def _note_end(self, *, finished: bool) -> None:
-        if self._checkpoint is None or not self._stages:
-            return
-        definition = without_state(self._definition, definition_of(self._subject))
-        for stage in range(self._stages):
-            self._unwritten |= self._checkpoint.annotate(stage, definition=definition)
-        if finished:
-            self._unwritten |= self._checkpoint.annotate(self._stages - 1, finished=True)
+        def add(index: int, part: Any) -> None:
+            reduction.add(index, part)
+            if reduction.points:
+                self._points_merged = spreader.points
+                if reduction is self._reduction:
+                    self._journal.release()
+
+        alone = min(reduction.count, reduction.width) < 2
+        if reduction.points and pool.may_spread:
+            each, is_untimed = reduction.points / reduction.count, pool.is_automatic
+            while (first := queue.first()) is not None:
+                if spreader.beats_segments(queue.to_come, reduction.width, each, bool(look_ahead)):
+                    is_in_order = look_ahead and not reduction.waiting
+                    spreader.look_ahead(
+                        look_ahead(first.start) if look_ahead and is_in_order else None
+                    )
+                elif not (alone or is_untimed or self._journal.inherited):
+                    break
+                is_untimed = False
+                add(*cast(tuple[int, Any], assignment.compute_next()))
+            spreader.stop()
+            assignment.is_short = spreader.rate * each < _COSTLY_SEGMENT
+        spreader.may_use_workers = False
+        try:
+            with contextlib.closing(pool.results(assignment, alone=alone)) as results:
+                for index, part in results:
+                    add(index, part)
+        finally:
+            spreader.may_use_workers = True
+
+    def _reading(self) -> Reading:
+        points = self._spreader.points
+        if self._reduction is None:
+            return Reading(points, None, points / (time.monotonic() - self._began), None, "")
+        return self._reduction.reading(points - self._points_merged)
 
     def _tick(self) -> None:
-        assert self._reduction is not None
-        if time.monotonic() >= self._next_save:
-            self._note()
-            self._write_if_due()
+        if self.recorder is not None:
+            self.recorder.save_if_due()
         if self._display is not None and self._display.is_due():
-            self._display.show(self._reduction.reading())
-
-    def _note(self) -> None:
-        reduction = self._reduction
-        if self._checkpoint is None or reduction is None:
-            return
-        with reduction.lock:
-            if not reduction.merging and (reduction.done > self._noted or not reduction.count):
-                self._checkpoint.note(
-                    self._stages - 1,
-                    reduction.count,
-                    reduction.merged,
-                    reduction.state,
-                    reduction.waiting,
-                )
-                self._checkpoint.annotate(self._stages - 1, **self._evidence)
-                if self._result is not None:
-                    with contextlib.suppress(Exception):  # There may be too little for one.
-                        result = self._result(reduction.state).to_dict()
-                        self._checkpoint.annotate(self._stages - 1, result=result)
-                self._noted, self._unwritten = reduction.done, True
-
-    def _write_if_due(self) -> None:
-        began = time.monotonic()
-        if self._unwritten and began >= self._next_save:
-            self._write()
-            # A very large state is written less often, so that the run still gets on.
-            ended = time.monotonic()
-            self._next_save = ended + max(SAVE_SECONDS, ended - began)
-
-    def _write(self) -> None:
-        if self._checkpoint is not None and self._unwritten:
-            try:
-                self._checkpoint.write()
-            except OSError as error:  # A full disk is no reason to lose the run as well.
-                self._save_error = error
-            else:
-                self._save_error, self._unwritten = None, False
+            self._display.show(self._reading())
 
     def _defer_interrupts(self, stack: contextlib.ExitStack) -> None:
         """Hold Ctrl-C back during a merge, so that the state can always be saved."""
@@ -333,7 +324,7 @@ class Run:
     def _close_display(self, *, finished: bool) -> None:
         if self._display is not None:
             if finished and self._display.asked_for and self._reduction is not None:
-                self._display.show(self._reduction.reading())
+                self._display.show(self._reduction.reading(0))
             self._display.close()
 
     def _name_seed(self, error: Exception) -> None:
@@ -343,11 +334,11 @@ class Run:
 
     def _report(self, interrupt: KeyboardInterrupt) -> None:
         if self._reduction is not None:
-            reading = self._reduction.reading()
+            reading = self._reduction.reading(0)
             estimate = f" The estimate so far: {reading.estimate}" if reading.estimate else ""
             interrupt.add_note(
-                f"Stopped with {reading.done:,} of {reading.count:,} done.{estimate}"
+                f"Stopped with {int(reading.done):,} of {reading.count:,} done.{estimate}"
             )
-        if self._checkpoint is not None:
-            saved = f"Saved in {self._checkpoint.name}; repeat the call to go on from there."
-            interrupt.add_note(saved if self._save_error is None else str(self._save_error))
+        if (recorder := self.recorder) is not None:
+            saved = f"Saved in {recorder.checkpoint.name}; repeat the call to go on from there."
+            interrupt.add_note(saved if recorder.error is None else str(recorder.error))

@@ -31,7 +31,9 @@ class ReplicateAccumulator:
         weight: the weight of every point, if all had the same one; else NaN.
         signature: a checksum of the first points, to notice replicates that are copies.
         copies: how many replicates began with the very points of the first.
-        drawn: the most random numbers that a replicate used.
+        drawn: the most random numbers that a segment used.
+        opening: the `levels` and `exponents` of the first segment, to recognise the run by.
+        states: by replicate, what its last segment has left to the next.
     """
 
     sizes: Ints
@@ -48,6 +50,8 @@ class ReplicateAccumulator:
     copies: int = 0
     drawn: int = 0
     overflowed: int = 0
+    opening: list[Floats] = field(default_factory=list)
+    states: dict[int, Any] = field(default_factory=dict)
 
     @classmethod
     def empty(cls, replicates: int, problem: Problem, keep: int = 0) -> "ReplicateAccumulator":
@@ -69,11 +73,15 @@ class ReplicateAccumulator:
         return math.isnan(self.weight or 0)
 
     def merge(self, index: int, other: "ReplicateAccumulator") -> "ReplicateAccumulator":
-        """Take in further points of replicate `index`, in place."""
+        """Take in segment `index` of a stage, in place."""
+        index %= len(self.sizes)
         if not self.sizes[index]:
             self.signature = self.signature if index else other.signature
             self.copies += bool(index) and other.signature == self.signature
         self._record(index, other.values.moments)
+        if not self.values.moments.count:
+            self.opening = [self.levels[:, 0].copy(), self.exponents[0].copy()]
+        self.states |= other.states
         self.values = self.values.merge(other.values)
         for sums in other.chains:
             if index < len(self.chains):
@@ -88,6 +96,10 @@ class ReplicateAccumulator:
         self.overflowed += other.overflowed
         add_counts(self.counts, other.counts)
         return self
+
+    def first_segment(self) -> list[Floats]:
+        """`opening`. In the files of Ulam 0.1.0, that segment is all of replicate 0."""
+        return self.opening or [self.levels[:, 0], self.exponents[0]]
 
     def replicate_levels(self) -> Floats:
         """`levels` of the replicates that have begun, in the units of `values`."""

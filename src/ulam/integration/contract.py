@@ -37,12 +37,18 @@ def adapt(sampler: Sampler, pilot: Pilot) -> Sampler:
 
 
 def _drops_draw(sampler: Sampler, adapted: Sampler) -> bool:
+    return not (goes_with_draw(sampler, "adapt") or isinstance(adapted, _owner(sampler, "draw")))
+
+
+def goes_with_draw(sampler: Sampler, name: str) -> bool:
+    """False if the sampler has a `draw` of its own, and only inherits this attribute."""
     kinds = type(sampler).__mro__
-    draws, adapts = (
-        next(place for place, kind in enumerate(kinds) if name in vars(kind))
-        for name in ("draw", "adapt")
-    )
-    return draws < adapts and not isinstance(adapted, kinds[draws])
+    places = [kinds.index(_owner(sampler, each)) for each in (name, "draw")]
+    return name in vars(sampler) or places[0] <= places[1]
+
+
+def _owner(sampler: Sampler, name: str) -> type:
+    return next(kind for kind in type(sampler).__mro__ if name in vars(kind))
 
 
 def unsupported(sampler: Sampler, target: Target, reason: str) -> UnsupportedError:

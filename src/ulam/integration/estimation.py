@@ -12,10 +12,12 @@ from ulam.execution.checksums import agree
 from ulam.execution.run import Run
 from ulam.integration import contract
 from ulam.integration.accumulator import ReplicateAccumulator
+from ulam.integration.adaptation import adapted
 from ulam.integration.entries import named_estimates
 from ulam.integration.output import NamedOutput
 from ulam.integration.problem import Problem
 from ulam.integration.result import integral_estimate
+from ulam.integration.segments import Segments
 from ulam.integration.stage import Stage
 from ulam.integration.stopping import Budget, Tolerance, run_stages
 from ulam.random import outside
@@ -37,7 +39,7 @@ def estimate(problem: Problem, sampler: Sampler, budget: Budget, run: Run) -> Es
     if any(warning.code == outside.CODE for warning in problem.warnings()):
         run.stay_in_this_process()  # Workers would each repeat a copy of its generator.
     pilot = _pilot(problem, sampler, budget, run)
-    sampler = contract.adapt(sampler, pilot)
+    sampler, _ = adapted(sampler, pilot, run)
     sizes = _first_layout(sampler, budget, pilot)
     return run_stages(_IntegralStages(problem, sampler, run, pilot, sizes), budget)
 
@@ -49,30 +51,40 @@ class _IntegralStages:
         self, problem: Problem, sampler: Sampler, run: Run, pilot: Pilot, sizes: list[int]
     ) -> None:
         self.problem, self.sampler, self.run, self.pilot = problem, sampler, run, pilot
-        self.sizes, self.done, self.number = sizes, [0] * len(sizes), 0
+        self.sizes, self.done, self.rounds = sizes, [0] * len(sizes), 0
         self.seen = ReplicateAccumulator.empty(len(sizes), problem)
         # What the last stage's shortfall becomes if the error falls as fast as it plausibly can.
         # The pilot runs' forecast stands in for the stage before the first.
         self.expected = (pilot.forecast / sum(sizes) / 2) ** _BEST_RATE if pilot.forecast else None
 
     def run_next(self) -> Estimate:
-        problem, done, sizes = self.problem, self.done, self.sizes
-        keep = tail_length(sum(done) + sum(sizes), problem.rows)
-        stage = Stage(problem, self.sampler, self.run.streams, self.number, done, sizes, keep)
-        self.seen = self.run.reduce(
+        done, sizes = self.done, self.sizes
+        whole = Segments(
+            self.sampler, self.problem.target, self.run.streams, done, sizes, self.rounds
+        )
+        self.seen = whole.reduce(self.run, self._reduce)
+        self.done = [had + got for had, got in zip(done, sizes, strict=True)]
+        return self._estimate(self.seen)
+
+    def _reduce(self, segments: Segments, has_old_layout: bool) -> ReplicateAccumulator:
+        keep = tail_length(sum(self.done) + sum(self.sizes), self.problem.rows)
+        stage = Stage(self.problem, segments, keep)
+        self.rounds = segments.first_round + len(segments.starts)
+        return self.run.reduce(
             stage,
-            len(sizes),
+            len(segments),
             self.seen,
             ReplicateAccumulator.merge,
             so_far=lambda seen: self._estimate(seen)._headline(),
             result=self._result,
-            points=sum(sizes),
+            points=sum(self.sizes),
             probe=stage.probe,
             recheck=stage.recheck,
             same=lambda stored, fresh: agree(stored.comparable(), fresh.comparable()),
+            succession=segments.succession(lambda seen, replicate: seen.states[replicate]),
+            look_ahead=None if segments.has_chains else stage.look_ahead,
+            has_old_layout=has_old_layout,
         )
-        self.done = [had + got for had, got in zip(done, sizes, strict=True)]
-        return self._estimate(self.seen)
 
     def further_work(self, result: Estimate, tolerance: Tolerance) -> float:
         shortfall, independent = tolerance.shortfall(result), self.sampler.independent
@@ -102,7 +114,6 @@ class _IntegralStages:
             while sum(done) * (growth - 1) > room:
                 growth //= 2
             self.sizes = [size * (growth - 1) for size in done]
-        self.number += 1
         return self.sizes[0] > 0
 
     def _result(self, seen: ReplicateAccumulator) -> Estimate:
@@ -110,7 +121,7 @@ class _IntegralStages:
         return named_estimates(flat, output) if isinstance(output, NamedOutput) else flat
 
     def _estimate(self, seen: ReplicateAccumulator) -> Estimate:
-        stream_count = len(self.sizes) * (self.number + 1) + 1
+        stream_count = len(self.sizes) * self.rounds + 1
         return integral_estimate(
             self.problem, self.sampler, seen, self.run.streams, stream_count, self.pilot.spent
         )

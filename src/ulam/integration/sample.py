@@ -1,6 +1,7 @@
 """`sample`: the points themselves, from any sampler."""
 
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -14,18 +15,22 @@ from ulam._util.floats import ignoring_underflow
 from ulam._util.typing import Floats
 from ulam._util.validation import MOST_KEPT_NUMBERS, require_within_limit, whole_number
 from ulam.core.sampler import Pilot, Sampler
+from ulam.execution.checksums import agree
 from ulam.execution.options import Options
-from ulam.execution.probing import probe_size, summary
+from ulam.execution.probing import PROBE_CUT, probe_size, summary
 from ulam.execution.run import Run
 from ulam.integration import contract
+from ulam.integration.adaptation import adapted
+from ulam.integration.segments import Segments
 from ulam.random.period import period_warnings
-from ulam.random.seeding import Seed, Streams
+from ulam.random.seeding import Seed
 from ulam.registry.method import describe_method
 from ulam.results.draws import Draws
 from ulam.stats.convergence import diagnose, rhat_limit
 from ulam.targets import Target, as_target
 from ulam.targets.batch import add_counts
 from ulam.targets.names import default_names
+from ulam.targets.routing import Cut, cut_by
 
 Result = dict[str, Any]
 
@@ -73,47 +78,40 @@ def draw(target: Target, options: Options) -> Draws:
     asked = registry.resolve("sampler", options.sampler)
     target = target.prepared(n)
     with Run(options, partial(_identity, target, n, asked, replicates), (target, asked)) as run:
-        streams, pilot_stream = run.streams, run.streams.pilot()
-        adapted = contract.adapt(asked, Pilot(target, pilot_stream, n, replicates))
-        sizes = _sizes(adapted, n, replicates)
-        work = partial(_replicate, adapted, target, streams, sizes)
-        results: list[Result] = run.reduce(
-            work,
-            len(sizes),
-            [],
-            _keep,
-            points=n,
-            probe=partial(_probe, adapted, target, streams, n),
-            recheck=lambda stored, _: (stored[0], work(0)),
-        )
+        streams = run.streams
+        sampler, pilot_drawn = adapted(asked, Pilot(target, streams.pilot(), n, replicates), run)
+        sizes = _sizes(sampler, n, replicates)
+        whole = Segments(sampler, target, streams, [0] * len(sizes), sizes)
+        results = whole.reduce(run, partial(_reduce, run))
 
     counts: dict[str, Any] = {}
     for result in results:
         add_counts(counts, result["counts"])
-    diagnostics, warnings = contract.review(adapted, counts)
-    most_drawn = max(pilot_stream.drawn, *(result["drawn"] for result in results))
+    diagnostics, warnings = contract.review(sampler, counts)
+    most_drawn = max(pilot_drawn, *(result["drawn"] for result in results))
     warnings += period_warnings(streams.rng, len(results), most_drawn) + target.warnings()
     draws = joined_draws(
         results,
         streams.seed,
         scalar=target.scalar,
         discrete=target.discrete,
-        warmup=adapted.warmup_trace(),
+        warmup=sampler.warmup_trace(),
     )
     return replace(
         draws,
         names=target.names or draws.names,
         warnings=once_each([*warnings, *draws.warnings]),
         diagnostics=diagnostics | draws.diagnostics,
-        method=describe_method(options.sampler, asked, adapted, options.rng, streams.rng),
-        _independent=adapted.independent,
+        method=describe_method(options.sampler, asked, sampler, options.rng, streams.rng),
+        _independent=sampler.independent,
     )
 
 
 def joined_draws(
     results: list[Result], seed: Any, *, scalar: bool, discrete: bool, warmup: Any = None
 ) -> Draws:
-    """The replicates' points as one `Draws`, with what their weights and chains show."""
+    """The segments' points as one `Draws`, with what their weights and chains show."""
+    results = _by_replicate(results)
     points, grid = _assemble(results, "points")
     weights, diagnostics, warnings = _weights(results), {}, []
     if weights is not None:
@@ -157,38 +155,98 @@ def _sizes(sampler: Sampler, n: int, replicates: int | None) -> list[int]:
     return [size + each + (index < left) for index, size in enumerate(sizes)]
 
 
-def _replicate(
-    sampler: Sampler, target: Target, streams: Streams, sizes: list[int], index: int
-) -> Result:
-    stream, n = streams.replicate(index), sizes[index]
-    points, logs = np.empty((target.dim, n)), None
-    counts: dict[str, Any] = {}
-    done, chains = 0, None
-    for batch in contract.checked(sampler, target, n, sampler.draw(target, n, stream)):
-        columns = slice(done, done + batch.points.shape[1])
-        points[:, columns] = batch.points
-        if batch.weights is not None or batch.log_weights is not None:
-            logs = np.zeros(n) if logs is None else logs
-            logs[columns] = batch.log_magnitudes()
-        add_counts(counts, batch.counts)
-        done, chains = columns.stop, chains or batch.chains
-    contract.blame_points(sampler, points)
-    return {
-        "points": points,
-        "logs": logs,
-        "chains": chains,
-        "counts": counts,
-        "drawn": stream.drawn,
-    }
+def _reduce(run: Run, segments: Segments, has_old_layout: bool) -> list[Result]:
+    work = _Drawing(segments)
+    empty: list[Result] = []
+    return run.reduce(
+        work,
+        len(segments),
+        empty,
+        _keep,
+        points=sum(segments.sizes),
+        probe=work.probe,
+        recheck=lambda stored, _: (_values(stored[0]), _values(work(0))),
+        same=lambda was, now: agree([*map(_values, was)], [*map(_values, now)]),
+        succession=segments.succession(_last_state),
+        look_ahead=None if segments.has_chains else work.look_ahead,
+        has_old_layout=has_old_layout,
+    )
 
 
-def _probe(sampler: Sampler, target: Target, streams: Streams, n: int) -> list[Floats]:
-    result = _replicate(sampler, target, streams, [probe_size(n, target.dim)], 0)
-    return [summary(result[key]) for key in ("points", "logs") if result[key] is not None]
+@dataclass(frozen=True)
+class _Drawing:
+    segments: Segments
+
+    def __call__(self, index: int, state: dict[str, Any] | None = None) -> Result:
+        return self._drawn(index, dict(state or {}), self.segments.cut())
+
+    def describe(self, index: int) -> str:
+        return self.segments.describe(index)
+
+    def look_ahead(self, start: int) -> Iterator[object]:
+        for index in range(start, len(self.segments)):
+            yield from self.segments.cut_batches(index)
+
+    def probe(self) -> list[Floats]:
+        size = probe_size(sum(self.segments.sizes), self.segments.target.dim)
+        short = _Drawing(replace(self.segments, sizes=[size], starts=[0]))
+        result = short._drawn(0, {}, PROBE_CUT)
+        return [summary(result[key]) for key in ("points", "logs") if result[key] is not None]
+
+    def _drawn(self, index: int, state: dict[str, Any], cut: Cut) -> Result:
+        segments, (replicate, part) = self.segments, self.segments.locate(index)
+        points, logs = np.empty((segments.target.dim, len(part))), None
+        counts: dict[str, Any] = {}
+        done, chains = 0, None
+        with cut_by(cut):
+            batches, stream = segments.batches(index, state)
+            for batch in batches:
+                columns = slice(done, done + batch.points.shape[1])
+                points[:, columns] = batch.points
+                if batch.weights is not None or batch.log_weights is not None:
+                    logs = np.zeros(len(part)) if logs is None else logs
+                    logs[columns] = batch.log_magnitudes()
+                add_counts(counts, batch.counts)
+                done, chains = columns.stop, chains or batch.chains
+        contract.blame_points(segments.sampler, points)
+        return {
+            "replicate": replicate,
+            "points": points,
+            "logs": logs,
+            "chains": chains,
+            "counts": counts,
+            "drawn": stream.drawn,
+        } | ({"state": state} if segments.is_sequential else {})
+
+
+def _values(result: Result) -> list[Any]:
+    return [result["points"], result["logs"]]
 
 
 def _keep(results: list[Result], index: int, result: Result) -> list[Result]:
+    if "state" in result:
+        for earlier in results[::-1]:
+            if earlier["replicate"] == result["replicate"]:
+                earlier.pop("state", None)
+                break
     return [*results, result]
+
+
+def _last_state(results: list[Result], replicate: int) -> Any:
+    return next(each["state"] for each in results[::-1] if each["replicate"] == replicate)
+
+
+def _by_replicate(results: list[Result]) -> list[Result]:
+    """Each replicate's segments in turn. Those of chains are joined into one."""
+    groups: dict[int, list[Result]] = {}
+    for index, result in enumerate(results):
+        groups.setdefault(result.get("replicate", index), []).append(result)
+    if not results[0]["chains"] or len(groups) == len(results):
+        return [result for group in groups.values() for result in group]
+    return [
+        group[0] | {"points": np.hstack([each["points"] for each in group])}
+        for group in groups.values()
+    ]
 
 
 def _assemble(results: list[Result], key: str) -> tuple[Floats, tuple[int, int] | None]:

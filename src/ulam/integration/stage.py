@@ -1,8 +1,8 @@
-"""One replicate of an integral: stream to sampler to integrand to accumulator."""
+"""One segment of an integral: stream to sampler to integrand to accumulator."""
 
 import math
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,15 +11,15 @@ import numpy as np
 from ulam._kernels import kernels
 from ulam._util.errors import PluginError
 from ulam._util.typing import Floats
-from ulam.core.sampler import Sampler
-from ulam.execution.probing import off_zero, probe_size, summary
+from ulam.execution.probing import PROBE_CUT, off_zero, probe_size, summary
 from ulam.integration import contract
 from ulam.integration.accumulator import ReplicateAccumulator
 from ulam.integration.problem import NotFiniteError, Problem, Terms
-from ulam.random.seeding import Streams
+from ulam.integration.segments import Segments
 from ulam.stats.chain_sums import ChainSums
 from ulam.stats.jumps import jump_size
 from ulam.targets.batch import Batch, add_counts
+from ulam.targets.routing import cut_by
 
 # Values are accumulated in chunks of about this many: few Python calls, yet within the cache.
 _CHUNK = 1 << 18
@@ -33,65 +33,75 @@ np.empty(24 << 20, dtype=np.uint8)
 
 @dataclass(frozen=True)
 class Stage:
-    """Gives replicate `index` its next `sizes[index]` points, after the `done[index]` it has."""
+    """Sends each of the segments through the integrand."""
 
     problem: Problem
-    sampler: Sampler
-    streams: Streams
-    number: int
-    done: Sequence[int]
-    sizes: Sequence[int]
+    segments: Segments
     keep: int
 
-    def __call__(self, index: int) -> ReplicateAccumulator:
-        problem, sampler, n = self.problem, self.sampler, self.sizes[index]
-        stream, batches = self.streams.replicate(index), None
-        if self.number:
-            batches = sampler.extend(problem.target, self.done[index], n, stream)
-            if batches is None:
-                stream = self.streams.replicate(index, self.number, len(self.sizes))
-        if batches is None:
-            batches = sampler.draw(problem.target, n, stream)
-        collector = _Collector(self, n, look_for_jumps=index == 0 and not sampler.independent)
-        for batch in contract.checked(sampler, problem.target, n, batches):
-            add_counts(collector.result.counts, batch.counts)
-            for piece in _pieces(batch, problem):
-                try:
-                    collector.add(piece)
-                except NotFiniteError:
-                    contract.blame_points(sampler, piece.points)
-                    raise
+    def __call__(self, index: int, state: dict[str, Any] | None = None) -> ReplicateAccumulator:
+        segments, state = self.segments, dict(state or {})
+        collector = _Collector(self, index)
+        with cut_by(segments.cut()):
+            batches, stream = segments.batches(index, state)
+            for batch in batches:
+                add_counts(collector.result.counts, batch.counts)
+                for piece in _pieces(batch, self.problem):
+                    try:
+                        collector.add(piece)
+                    except NotFiniteError:
+                        contract.blame_points(segments.sampler, piece.points)
+                        raise
         collector.flush()
         collector.result.drawn = stream.drawn
+        if segments.is_sequential:
+            collector.result.states = {segments.locate(index)[0]: state}
         return collector.result
+
+    def describe(self, index: int) -> str:
+        return self.segments.describe(index)
+
+    def look_ahead(self, start: int) -> Iterator[None]:
+        """Make the calls that the segments from `start` on will make, a batch at each step."""
+        for index in range(start, len(self.segments)):
+            for batch in self.segments.cut_batches(index):
+                with cut_by(self.segments.cut()):
+                    for piece in _pieces(batch, self.problem):
+                        self.problem.terms(piece)
+                yield
 
     def probe(self) -> list[Any]:
         """The terms of a very short replicate."""
-        problem, n = self.problem, probe_size(sum(self.sizes), self.problem.rows)
-
-        with np.errstate(all="ignore"):
-            batches = self.sampler.draw(problem.target, n, self.streams.replicate(0))
-            found = map(problem.terms, contract.checked(self.sampler, problem.target, n, batches))
+        problem, segments = self.problem, self.segments
+        sampler, n = segments.sampler, probe_size(sum(segments.sizes), problem.rows)
+        with np.errstate(all="ignore"), cut_by(PROBE_CUT):
+            batches = sampler.draw(problem.target, n, segments.streams.replicate(0))
+            found = map(problem.terms, contract.checked(sampler, problem.target, n, batches))
             return [np.append(summary(each.rows), each.exponent) for each in found]
 
     def recheck(self, seen: ReplicateAccumulator, merged: int) -> tuple[Any, Any]:
-        """For a checkpoint: the sizes of its replicates, and in the first stage one's values."""
-        sizes = np.add(self.done, self.sizes)[:merged]
-        if self.number:
-            return seen.sizes[:merged], sizes
+        """For a checkpoint: its replicates' sizes, and in the first stage one segment's values."""
+        sizes = np.array(self.segments.done)
+        for replicate, part in map(self.segments.locate, range(merged)):
+            sizes[replicate] += len(part)
+        if self.segments.first_round:
+            return seen.sizes, sizes
         fresh = ReplicateAccumulator.empty(1, self.problem).merge(0, self(0))
         size = fresh.values.mass / fresh.sizes
         was, now = (
-            [off_zero(each.levels[:, 0], size), each.exponents[0]] for each in (seen, fresh)
+            [off_zero(levels, size), exponents]
+            for levels, exponents in (each.first_segment() for each in (seen, fresh))
         )
-        return [seen.sizes[:merged], was], [sizes, now]
+        return [seen.sizes, was], [sizes, now]
 
 
 class _Collector:
-    def __init__(self, stage: Stage, n: int, look_for_jumps: bool) -> None:
-        self.stage, self.problem, self.n = stage, stage.problem, n
+    def __init__(self, stage: Stage, index: int) -> None:
+        self.sampler, self.problem = stage.segments.sampler, stage.problem
+        replicate, self.part = stage.segments.locate(index)
+        self.whole, n = stage.segments.sizes[replicate], len(self.part)
         rows, dim = self.problem.rows, self.problem.target.dim
-        self.look_for_jumps = look_for_jumps and dim == 1
+        self.look_for_jumps = index == 0 and dim == 1 and not self.sampler.independent
         self.result = ReplicateAccumulator.empty(1, self.problem, stage.keep)
         self.buffer = np.empty((rows, min(n, max(_CHUNK // rows, 1))))
         self.filled = self.seen = 0
@@ -139,9 +149,13 @@ class _Collector:
     def _follow_chains(self, chains: int | None, terms: Terms) -> None:
         sums = self.result.chains
         if not self.seen and chains is not None:
-            sums.append(ChainSums.empty(len(terms.rows), chains, self.n // chains))
+            # The halves are those of the whole replicate.
+            steps = len(self.part) // chains
+            early = min(max(self.whole // chains // 2 - self.part.start // chains, 0), steps)
+            empty = ChainSums.empty(len(terms.rows), chains, steps)
+            sums.append(replace(empty, steps=[early, steps - early]))
         if not sums or sums[0].chains != chains:
-            raise PluginError(f"{self.stage.sampler!r} changed its number of chains midway")
+            raise PluginError(f"{self.sampler!r} changed its number of chains midway")
         sums[0] = sums[0].add(terms.rows, terms.exponent)
 
     def _inspect_first_batch(self, batch: Batch, terms: Terms) -> None:

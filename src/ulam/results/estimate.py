@@ -21,6 +21,7 @@ from ulam._util.json_codec import encode, storable, to_lists
 from ulam._util.typing import Floats
 from ulam.core.sampler import Sampler
 from ulam.results.derive import derived_fields
+from ulam.results.stored_sampler import encode_sampler
 from ulam.stats.intervals import ErrorShape
 from ulam.stats.rounding import rounded
 
@@ -58,7 +59,8 @@ class Estimate:
         warnings: each has a `code` and a `message`.
         diagnostics: the statistics behind the warnings.
         method: the sampler and generator, with their settings, packages and versions.
-        sampler: the sampler after adaptation, to pass to another run. It is not saved.
+        sampler: the sampler after adaptation, to pass to another run. One of Ulam's own that
+            holds none of the user's objects is saved too.
         failures: the replicates that were left out under `on_error="record"`.
     """
 
@@ -147,6 +149,7 @@ class Estimate:
             "method": encode(self.method, readable=True),
             "cov": _as_json(self.cov),
             **self._details(),
+            "sampler": None if self.sampler is None else encode_sampler(self.sampler),
             **(
                 {"failures": [vars(each).copy() for each in self.failures]} if self.failures else {}
             ),
@@ -262,8 +265,10 @@ class NamedEstimates(Estimate):
         return "\n".join(f"{k}: {entry:{spec}}" for k, entry in self.items()) if spec else str(self)
 
     def _details(self) -> dict[str, Any]:
-        # The failures stand once, and not again in each entry.
-        entries = {key: replace(each, failures=()).to_dict() for key, each in self.items()}
+        # The failures and the sampler stand once, and not again in each entry.
+        entries = {
+            key: replace(each, failures=(), sampler=None).to_dict() for key, each in self.items()
+        }
         return {"entries": [[encode(key, readable=True), each] for key, each in entries.items()]}
 
     def _by_name(self) -> dict[Any, Estimate]:

@@ -9,6 +9,7 @@ import numpy as np
 from ulam._util.errors import ResultWarning
 from ulam._util.json_codec import decode, from_lists
 from ulam.results.estimate import Estimate, Failure, NamedEstimates
+from ulam.results.stored_sampler import decode_sampler
 from ulam.stats.intervals import ErrorShape
 
 
@@ -92,7 +93,7 @@ def estimate_from_dict(data: Mapping[str, Any]) -> Estimate:
         )
         if cov is not None and np.shape(cov) != (rows, rows):
             raise ValueError(f"cov has shape {np.shape(cov)}, where {(rows, rows)} is due")
-        return NamedEstimates.of(entries, cov)
+        return replace(NamedEstimates.of(entries, cov), sampler=decode_sampler(data.get("sampler")))
     known = {field.name for field in fields(ErrorShape)}
     basis = {
         name: value if isinstance(value, bool) else from_lists(value)
@@ -111,6 +112,7 @@ def estimate_from_dict(data: Mapping[str, Any]) -> Estimate:
         diagnostics=decode(data["diagnostics"]),
         method=decode(data["method"]),
         failures=failures,
+        sampler=decode_sampler(data.get("sampler")),
         _shape=ErrorShape(**basis),
     )
     _require_sound(estimate)

@@ -39,6 +39,7 @@ class SequenceSampler(Sampler):
     """The first points of a randomised low-discrepancy sequence, a fresh one for each replicate."""
 
     independent = False
+    divisible = True
 
     @abstractmethod
     def sequence(self, dim: int, length: int, stream: Stream) -> PointSequence:

@@ -43,7 +43,7 @@ class Mapped(Sampler):
     ) -> None:
         self.points, self.composition = points, composition
         self.unreachable, self.unvisited, self.jump = unreachable, unvisited, jump
-        self.independent = points.independent
+        self.independent, self.divisible = points.independent, points.divisible
         self._cube = Box([(0.0, 1.0)] * composition.margins.shape[1])
 
     def __repr__(self) -> str:

@@ -11,6 +11,8 @@ from ulam.targets.batch import Batch
 class Uniform(Sampler):
     """Independent points: uniform between bounds, or plain draws from a distribution."""
 
+    divisible = True
+
     def draw(self, target: Target, n: int, stream: Stream) -> Iterator[Batch]:
         for m in target.batch_sizes(n):
             yield target.draw(m, stream)

@@ -112,6 +112,15 @@ class SplitDiagnostics:
         self._signed = self._folded = ChainSums.empty(len(centre), chains, 2 * self._half)
         self._squares = np.zeros(len(centre))
 
+    @property
+    def running(self) -> tuple[ChainSums, ChainSums, Floats]:
+        """The sums so far, which another object with the same settings can go on from."""
+        return self._signed, self._folded, self._squares
+
+    @running.setter
+    def running(self, sums: tuple[ChainSums, ChainSums, Floats]) -> None:
+        self._signed, self._folded, self._squares = sums
+
     def add(self, block: Floats) -> None:
         """Take the next steps, shape `(steps, variables, chains)`. An odd last one is left out."""
         seen, units = self._signed.seen, np.zeros(len(self._squares))

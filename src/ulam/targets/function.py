@@ -1,8 +1,9 @@
 """Finding out whether a user's function takes batches, so that it is never misread."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from ulam._util.errors import ResultWarning, UlamError, UlamValueError
 from ulam._util.typing import Floats
 from ulam.random import outside
 from ulam.targets.calling import Caller
+from ulam.targets.routing import WHOLE, current
 
 _REAL_BATCH = 32
 # Calls on the probe points of a function that makes a generator. They show 2% noise at odds of 99%.
@@ -48,15 +50,23 @@ class BatchFunction(Caller):
         if not self.probed:
             self.probe(x)
         m = x.shape[1]
-        with np.errstate(all="ignore"):
-            values = self._one_by_one(x) if self.slow else self._at_once(x)
-            if m >= _REAL_BATCH and not (self.slow or self.vectorized or self.constant):
-                values = self._spot_checked(x, values)
-        if values.shape != (*self.shape, m) and (m > 1 or values.size != math.prod(self.shape)):
-            raise UlamValueError(
-                f"{self.role} returned shape {values.shape} for {m} points, where "
-                f"{(*self.shape, m)} was due. {self._layout(len(x))}"
-            )
+        cut, evaluator = route = current.route
+        edges = None if self.slow else (WHOLE if self.constant else cut).edges(m)
+        is_ahead = evaluator is not None and evaluator.is_looking_ahead
+        if evaluator is not None and is_ahead and evaluator.expect(self, x, edges):
+            return np.ones((math.prod(self.shape), m), complex if self.is_complex else float)
+        current.route = WHOLE, None  # For any function that this one calls.
+        try:
+            with np.errstate(all="ignore"):
+                if evaluator is None or is_ahead:
+                    values = self.evaluate(x, edges)
+                else:
+                    values = evaluator.values(self, x, edges)
+                is_sure = self.slow or self.vectorized or self.constant
+                if m >= _REAL_BATCH and not (is_sure or is_ahead):
+                    values = self._spot_checked(x, values)
+        finally:
+            current.route = route
         if values.dtype.kind != "c":
             return values.reshape(-1, m).astype(float, copy=False)
         if not self.is_complex:
@@ -65,6 +75,33 @@ class BatchFunction(Caller):
                 "if complex values are meant, add 0j to what it returns"
             )
         return values.reshape(-1, m).astype(complex, copy=False)
+
+    def evaluate(self, x: Floats, edges: Sequence[int] | None) -> Floats:
+        """The values from a call on each piece between `edges`, or with `None` on each point."""
+        m = x.shape[1]
+        if edges is None or len(edges) == 2:
+            return self._shaped(self._one_by_one(x) if edges is None else self._at_once(x), x)
+        values = None
+        for start, stop in pairwise(edges):
+            part = self._at_once(piece := x[:, start:stop])
+            if values is None:
+                values = np.empty((*self.shape, m), part.dtype)
+            elif part.dtype != values.dtype:
+                values = values.astype(np.result_type(part, values))
+            values[..., start:stop] = self._shaped(part, piece)
+        assert values is not None
+        return values
+
+    def _shaped(self, values: Floats, x: Floats) -> Floats:
+        m = x.shape[1]
+        if values.shape == (due := (*self.shape, m)):
+            return values
+        if m <= 1 and values.size == math.prod(self.shape):
+            return values.reshape(due)
+        raise UlamValueError(
+            f"{self.role} returned shape {values.shape} for {m} points, where {due} was due. "
+            f"{self._layout(len(x))}"
+        )
 
     def numbers(self, x: Floats) -> Floats:
         """The values, shape `(m,)`, of a function that must give one real number a point."""
@@ -175,7 +212,7 @@ class BatchFunction(Caller):
     def _spot_checked(self, x: Floats, values: Floats) -> Floats:
         """Probes cannot meet every condition, and `np.max(x) > 3` holds for any large batch."""
         self._batches += 1
-        if self._batches not in (1, 16) or values.shape != (*self.shape, x.shape[1]):
+        if self._batches not in (1, 16):
             return values
         sizes = np.abs(values.reshape(-1, x.shape[1]) * 1.0)
         columns = [0, x.shape[1] // 2, int(sizes.max(axis=0).argmax())]
@@ -187,7 +224,7 @@ class BatchFunction(Caller):
                 "sum, max, any or all in it axis=0, or pass vectorized=False"
             )
         self.slow = True
-        return self._one_by_one(x)
+        return self.evaluate(x, None)
 
     def _keeps_points_apart(self, x: Floats, batch: Floats, rtol: float = 1e-7) -> bool:
         """Whether each point gives alone what it gave in the batch."""

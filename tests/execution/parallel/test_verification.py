@@ -163,7 +163,7 @@ def test_the_users_own_joblib_workers_still_hear_ctrl_c():
 def test_a_deleted_working_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     tmp_path.rmdir()
-    monkeypatch.setattr("ulam.execution.parallel.pool.Pool._pays", lambda *_: True)
+    monkeypatch.setattr("ulam.execution.parallel.pool.Pool.pays", lambda *_: True)
     assert ulam.replicate(lambda s: (time.sleep(0.01), s.uniform())[1], 20).replicates == 20
 
 

@@ -25,6 +25,8 @@ def is_dask_worker() -> bool:
 class DaskExecutor(Executor):
     """The workers behind the client of joblib's Dask backend."""
 
+    seconds_a_task = 3e-3
+
     def __init__(self, backend: Any, n_jobs: int) -> None:
         self._client, self._options = backend.client, backend.submit_kwargs
         self._futures: set[Any] = set()
@@ -46,7 +48,7 @@ class DaskExecutor(Executor):
         with self._reaching_workers():
             future = client.submit(
                 run_pickled,
-                *(payload.token, payload.scattered, start, stop, 0),
+                *(payload.token, payload.scattered, *payload.task(start, stop, False)[2:], 0),
                 key=f"ulam-{uuid.uuid4().hex}",
                 **self._options,
             )

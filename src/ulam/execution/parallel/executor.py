@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 
 from ulam._util.errors import UlamError
 from ulam._util.reachable import Address
+from ulam.execution.parallel.pickling import pack_results
 from ulam.execution.parallel.tasks import TaskResult
 
 # Called from any thread when a task ends, with the function that gets its result.
@@ -45,14 +46,21 @@ class KernelsDiffer(WorkersDiffer):
 class Payload:
     """One stage's work, and its pickle if it has to go to other processes."""
 
-    def __init__(self, work: Callable[[int], Any], packed: bytes | None) -> None:
+    def __init__(
+        self, work: Callable[..., Any], packed: bytes | None, inputs: dict[int, Any]
+    ) -> None:
         self.work, self.packed, self.token = work, packed, uuid.uuid4().hex
+        self._inputs = inputs
         self.scattered: Any = None
 
-    def task(self, start: int, stop: int, attach: bool) -> tuple[str, bytes | None, int, int]:
+    def inputs(self, start: int, stop: int) -> dict[int, Any]:
+        return {i: self._inputs[i] for i in range(start, stop)} if start in self._inputs else {}
+
+    def task(self, start: int, stop: int, attach: bool) -> tuple[Any, ...]:
         """The first arguments of `run_pickled`."""
         is_small = len(self.packed or b"") < _ALWAYS_ATTACHED
-        return self.token, self.packed if attach or is_small else None, start, stop
+        inputs = pack_results([given]) if (given := self.inputs(start, stop)) else None
+        return self.token, self.packed if attach or is_small else None, start, stop, inputs
 
 
 class Executor(ABC):
@@ -63,11 +71,14 @@ class Executor(ABC):
         slots: how many tasks to keep sent out.
         shares_memory: the workers are threads of this process.
         is_local: they are processes that Ulam starts, and may start anew.
+        is_cold: they have yet to start.
+        seconds_a_task: what a task costs the caller, as benchmarks/workers.py measures it.
     """
 
     size: int
     slots: int
-    shares_memory = is_local = False
+    shares_memory = is_local = is_cold = False
+    seconds_a_task = 3e-4
 
     @abstractmethod
     def submit(self, payload: Payload, start: int, stop: int, attach: bool, done: Done) -> None:

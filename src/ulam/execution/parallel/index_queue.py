@@ -3,7 +3,7 @@
 import heapq
 import threading
 from collections.abc import Collection
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 
 class IndexRange(NamedTuple):
@@ -15,15 +15,29 @@ class IndexRange(NamedTuple):
 
 
 class IndexQueue:
-    """Hands out the lowest indices first, to any thread."""
+    """Hands out the lowest indices first, to any thread. More may be added at any time.
+
+    Attributes:
+        inputs: for work that takes one besides its index, each index's own, until it is done.
+        unready: how many indices will be added as others are done.
+    """
 
     def __init__(self, start: int, stop: int, finished: Collection[int] = ()) -> None:
         self._ranges: list[IndexRange] = []
         self._lock = threading.Lock()
-        self.left = 0
+        self.left = self.unready = 0
+        self.inputs: dict[int, Any] = {}
         for end in [*sorted(finished), stop]:
             self.put(IndexRange(start, end))
             start = end + 1
+
+    @property
+    def to_come(self) -> int:
+        return self.left + self.unready
+
+    def add(self, index: int, given: Any) -> None:
+        self.inputs[index] = given
+        self.put(IndexRange(index, index + 1))
 
     def first(self) -> IndexRange | None:
         return self._ranges[0] if self._ranges else None

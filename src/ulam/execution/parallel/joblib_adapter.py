@@ -66,7 +66,7 @@ class JoblibExecutor(Executor):
         if self._parallel is None:
             self._start()
         if payload.packed is None:
-            call: Any = (run_here, (payload.work, start, stop), {})
+            call: Any = (run_here, (payload.work, start, stop, payload.inputs(start, stop)), {})
         else:
             # Any other backend's workers may serve the user's own tasks later.
             parent = os.getpid() if self.is_local else 0

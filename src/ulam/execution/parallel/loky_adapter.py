@@ -42,6 +42,10 @@ class LokyExecutor(Executor):
         self._backend, self._processes = backend, None
         self._last: Any = None
 
+    @property
+    def is_cold(self) -> bool:  # type: ignore[override]
+        return self._processes is None and not self._has_idle()
+
     def submit(self, payload: Payload, start: int, stop: int, attach: bool, done: Done) -> None:
         processes = self._processes = self._processes or self._take()
         arguments = (*payload.task(start, stop, attach), os.getpid())
@@ -74,10 +78,15 @@ class LokyExecutor(Executor):
             each.shutdown(kill_workers=True)
 
     def _take(self) -> Any:
-        with _lock, contextlib.suppress(ValueError):  # Arrays in initargs do not compare.
-            if _idle and _idle[0][0] == self._settings:
+        with _lock:
+            if self._has_idle():
                 return _idle.pop()[1]
         return ProcessPoolExecutor(**self._settings)
+
+    def _has_idle(self) -> bool:
+        with contextlib.suppress(ValueError):  # Arrays in initargs do not compare.
+            return any(settings == self._settings for settings, _ in _idle[:])
+        return False
 
 
 def _result(future: Any) -> TaskResult:

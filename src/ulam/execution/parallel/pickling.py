@@ -51,7 +51,7 @@ class Job:
         checksums: of all that the work finds in importable modules.
     """
 
-    work: Callable[[int], Any]
+    work: Callable[..., Any]
     probe: Callable[[], Any] | None
     copies: dict[Address, Any]
     checksums: dict[Address, str] = field(default_factory=dict)

@@ -1,13 +1,14 @@
 """Deciding where replicates run: in this process, or on joblib's workers."""
 
+import os
 import sys
 import time
 from collections.abc import Callable, Generator, Iterator
+from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any
 
 from ulam._kernels import kernels
-from ulam._util.blas import one_blas_thread
 from ulam._util.errors import ResultWarning, UlamTypeError, UlamValueError
 from ulam._util.reachable import Address, look_up
 from ulam.execution.nesting import this_thread
@@ -17,9 +18,8 @@ from ulam.execution.parallel.index_queue import IndexQueue
 from ulam.execution.parallel.module_state import name_of
 from ulam.execution.parallel.pickling import Job, PicklingError, working_folder
 from ulam.execution.parallel.scheduler import Scheduler
-from ulam.execution.parallel.tasks import name_replicate
+from ulam.execution.parallel.tasks import compute
 
-Work = Callable[[int], Any]
 OTHER_VALUES = "the function gives other values on workers than here"
 _USUAL_REMEDY = "pass what changes at run time in args, and restart Python after editing a package"
 _KERNELS_REMEDY = "install Ulam alike everywhere, or start every process with ULAM_KERNELS=numpy"
@@ -46,6 +46,30 @@ def checked_n_jobs(n_jobs: object) -> int | str | None:
     return int(n_jobs)
 
 
+@dataclass(eq=False)
+class Assignment:
+    """Work for a pool. While it is given the same one, workers keep what they have loaded.
+
+    Attributes:
+        probed: holds the probe's outcome in this process, once that is known.
+        is_short: no index takes long, so the caller can take some while the workers start.
+        pays: workers are known to be worth starting.
+    """
+
+    work: Callable[..., Any]
+    probe: Callable[[], Any] | None
+    queue: IndexQueue
+    probed: list[Any] = field(default_factory=list)
+    is_short: bool = False
+    pays: bool = False
+
+    def compute_next(self) -> tuple[int, Any] | None:
+        """The lowest index that is left, with its result from this process."""
+        if (indices := self.queue.take(1)) is None:
+            return None
+        return indices.start, compute(self.work, indices.start, self.queue.inputs)
+
+
 class Pool:
     """The workers of one run, started when they are first needed."""
 
@@ -56,9 +80,9 @@ class Pool:
         self._backend: Any = None
         self._executor: Executor | None = None
         self._scheduler: Scheduler | None = None
-        self._probe: Callable[[], Any] | None = None
+        self._assignment: Assignment | None = None
         self._copied: dict[Address, None] = {}
-        self._restarted = self.used_processes = False
+        self._restarted = self._is_starting = self.used_processes = False
         self.warnings: list[ResultWarning] = []
         configured, is_nested = None, False
         # Nothing can be configured unless joblib is imported. The setting is this thread's.
@@ -66,7 +90,7 @@ class Pool:
             from ulam.execution.parallel.joblib_adapter import active_backend
 
             self._backend, configured, is_nested = active_backend()
-        self._is_automatic = wish == "auto" and configured is None
+        self.is_automatic = wish == "auto" and configured is None
         if isinstance(wish, int):
             self._n_jobs = wish
         elif wish == "auto" and (is_nested or _is_in_a_worker()):
@@ -78,26 +102,45 @@ class Pool:
     def may_spread(self) -> bool:
         return self._n_jobs != 1
 
+    @property
+    def size(self) -> int:
+        """The number of workers, or of cores while it is open whether any will start."""
+        if not self.may_spread or working_folder() is None:
+            return 1
+        if self._executor is None and self.is_automatic:
+            return os.cpu_count() or 1
+        return self._opened().size
+
+    @property
+    def seconds_a_task(self) -> float:
+        return (self._executor or Executor).seconds_a_task
+
     def results(
-        self, work: Work, probe: Callable[[], Any] | None, queue: IndexQueue, *, alone: bool
+        self, assignment: Assignment, *, alone: bool
     ) -> Generator[tuple[int, Any], None, None]:
         """Each index of the queue with its result, in any order; computed here if `alone`."""
-        self._probe = probe
-        try:
-            if self.may_spread and not alone and queue.left > 0:
-                yield from self._from_workers(work, queue)
-        except PicklingError:
-            if not self._is_automatic:
-                raise
-            self.stay_alone()
-        self._scheduler = None
+        work, queue = assignment.work, assignment.queue
+        if self.may_spread and not alone and queue.left > 0:
+            if assignment is not self._assignment:
+                self._assignment, self._scheduler = assignment, None
+            try:
+                yield from self._from_workers(assignment)
+            except PicklingError:
+                if not self.is_automatic:
+                    raise
+                self.stay_alone()
         while (indices := queue.take(queue.left)) is not None:
             for index in range(indices.start, indices.stop):
-                yield index, _compute(work, index)
+                yield index, compute(work, index, queue.inputs)
+
+    def pays(self, seconds: float) -> bool:
+        """Whether workers are worth starting for work that would take this long here."""
+        warm = time.monotonic() - Pool.last_used < _KEPT_FOR
+        return seconds / 2 > (_WARM_START if warm else _COLD_START)  # They save at least half.
 
     def stay_alone(self, difference: str | None = None, remedy: str = _USUAL_REMEDY) -> None:
         """Give up on workers, because of this `difference` in them if there is one."""
-        if difference is not None and not self._is_automatic:
+        if difference is not None and not self.is_automatic:
             message = (
                 f"{difference}, so the run stayed in this process, and its result is right. To use "
                 f"workers, {remedy}"
@@ -106,11 +149,17 @@ class Pool:
         self._recall(kill=False)
         self._n_jobs = 1
 
-    def _from_workers(self, work: Work, queue: IndexQueue) -> Iterator[tuple[int, Any]]:
-        if self._is_automatic:
-            yield from self._while_alone_is_best(work, queue)
-        else:
-            self._scheduler = self._scheduler_for(work, queue)
+    def _from_workers(self, assignment: Assignment) -> Iterator[tuple[int, Any]]:
+        queue = assignment.queue
+        if self.is_automatic and not assignment.pays:
+            yield from self._until_workers_pay(assignment)
+        if self._scheduler is None and queue.left and self.may_spread:
+            self._scheduler = scheduler = self._scheduler_for(assignment)
+            self._is_starting |= scheduler is not None and scheduler.executor.is_cold
+            self._is_starting &= assignment.is_short
+            if scheduler is not None and self._is_starting:
+                scheduler.warm_up()
+        yield from self._while_workers_start(assignment)
         while self._scheduler is not None and (queue.left or self._scheduler.busy):
             try:
                 for index, result in self._scheduler.results():
@@ -119,19 +168,19 @@ class Pool:
                 Pool.last_used = time.monotonic()
             except KernelsDiffer as difference:
                 if self._restart():
-                    self._scheduler = self._scheduler_for(work, queue)
+                    self._scheduler = self._scheduler_for(assignment)
                 else:
                     families = f"{difference.family} kernels and this process {kernels.family} ones"
                     self.stay_alone(f"workers have {families}", _KERNELS_REMEDY)
             except WorkersDiffer as difference:
-                self._mend(difference.addresses, work, queue)
+                self._mend(difference.addresses, assignment)
             except PicklingError:
                 # A worker that holds an earlier version of a package may lack a new name in it.
                 if not self._restart():
                     raise
-                self._scheduler = self._scheduler_for(work, queue)
+                self._scheduler = self._scheduler_for(assignment)
 
-    def _mend(self, addresses: list[Address], work: Work, queue: IndexQueue) -> None:
+    def _mend(self, addresses: list[Address], assignment: Assignment) -> None:
         """Send workers the caller's values; failing that, start new ones; failing that, none."""
         assert self._scheduler is not None and self._scheduler.verifier is not None
         if not addresses and not self._scheduler.verifier.is_repeatable():
@@ -143,7 +192,7 @@ class Pool:
             names = ", ".join(list(dict.fromkeys(map(name_of, addresses)))[:3])
             return self.stay_alone(f"workers have another {names}" if names else OTHER_VALUES)
         try:
-            self._scheduler = self._scheduler_for(work, queue)
+            self._scheduler = self._scheduler_for(assignment)
         except PicklingError:
             if not addresses:
                 raise
@@ -176,42 +225,43 @@ class Pool:
             if interrupted:
                 Pool.last_used = -_KEPT_FOR
 
-    def _while_alone_is_best(self, work: Work, queue: IndexQueue) -> Iterator[tuple[int, Any]]:
-        """Compute here, and time it, until workers are worth starting and one of them is ready."""
+    def _until_workers_pay(self, assignment: Assignment) -> Iterator[tuple[int, Any]]:
+        """Compute here, and time it, until workers are worth starting."""
         stopwatch = _Stopwatch()
-        while self.may_spread and (indices := queue.take(1)) is not None:
-            yield indices.start, (result := _compute(work, indices.start))
+        while self.may_spread and (computed := assignment.compute_next()) is not None:
+            yield computed
             seconds = stopwatch.lap()
-            if self._scheduler is not None:
-                if self._scheduler.answered:
-                    break
-            elif seconds and self._pays(seconds, queue) and _is_cheap_to_send(result, seconds):
-                self._scheduler = self._scheduler_for(work, queue)
-                if self._scheduler is not None:
-                    self._scheduler.warm_up()
-                    # A further replicate here would outlast their start.
-                    if seconds > _COLD_START:
-                        break
+            if self.pays(seconds * assignment.queue.to_come) and _is_cheap_to_send(
+                computed[1], seconds
+            ):
+                # A longer replicate here would outlast their start.
+                assignment.pays, assignment.is_short = True, seconds < _COLD_START
+                return
 
-    def _pays(self, seconds_each: float, queue: IndexQueue) -> bool:
-        warm = time.monotonic() - Pool.last_used < _KEPT_FOR
-        # Workers save at least half of what is left.
-        return seconds_each * queue.left / 2 > (_WARM_START if warm else _COLD_START)
+    def _while_workers_start(self, assignment: Assignment) -> Iterator[tuple[int, Any]]:
+        while self._is_starting and self._scheduler is not None and not self._scheduler.answered:
+            if (computed := assignment.compute_next()) is None:
+                return
+            yield computed
+        self._is_starting = False
 
-    def _scheduler_for(self, work: Work, queue: IndexQueue) -> Scheduler | None:
-        if working_folder() is None:  # Python cannot start a process from there.
-            self.stay_alone("the working folder has been deleted")
-            return None
+    def _opened(self) -> Executor:
         # A small run does without joblib, which is slow to import.
         from ulam.execution.parallel.joblib_adapter import executor_for
 
-        if self._executor is None:
-            self._executor = executor_for(self._backend, self._n_jobs)
-        if self._executor.slots < 2:
+        self._executor = self._executor or executor_for(self._backend, self._n_jobs)
+        return self._executor
+
+    def _scheduler_for(self, assignment: Assignment) -> Scheduler | None:
+        if working_folder() is None:  # Python cannot start a process from there.
+            self.stay_alone("the working folder has been deleted")
+            return None
+        if (executor := self._opened()).slots < 2:
             self._n_jobs = 1
             return None
         copies = {address: look_up(address) for address in self._copied}
-        return Scheduler(self._executor, Job(work, self._probe, copies), queue)
+        job = Job(assignment.work, assignment.probe, copies)
+        return Scheduler(executor, job, assignment.queue, assignment.probed)
 
 
 class _Stopwatch:
@@ -241,16 +291,6 @@ def _bytes_in(result: Any) -> int:
     if isinstance(result, dict | tuple):
         return sum(map(_bytes_in, result.values() if isinstance(result, dict) else result))
     return int(getattr(result, "nbytes", 0))
-
-
-def _compute(work: Work, index: int) -> Any:
-    try:
-        result = work(index)
-    except Exception as error:
-        name_replicate(error, index)
-        raise
-    one_blas_thread.refresh()
-    return result
 
 
 def _is_in_a_worker() -> bool:

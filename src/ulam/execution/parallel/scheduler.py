@@ -15,7 +15,7 @@ from ulam.execution.parallel.executor import (
 )
 from ulam.execution.parallel.index_queue import IndexQueue, IndexRange
 from ulam.execution.parallel.pickling import Job, PackedError, PicklingError, pack
-from ulam.execution.parallel.tasks import TaskResult
+from ulam.execution.parallel.tasks import TaskResult, describe
 from ulam.execution.parallel.verification import Verifier
 
 # Long enough to repay sending a task, and short enough for progress and checkpoints to keep up.
@@ -34,10 +34,11 @@ class _Task:
 class Scheduler:
     """The tasks of one stage. How replicates are grouped into tasks never shows in the results."""
 
-    def __init__(self, executor: Executor, job: Job, queue: IndexQueue) -> None:
+    def __init__(self, executor: Executor, job: Job, queue: IndexQueue, probed: list[Any]) -> None:
         self.executor, self._queue = executor, queue
         packed = None if executor.shares_memory else pack(job, is_local=executor.is_local)
-        self._payload, self._job = Payload(job.work, packed), job
+        self._payload, self._job = Payload(job.work, packed, queue.inputs), job
+        self._probed = probed
         self.verifier: Verifier | None = None
         self._held: list[tuple[int, list[Any]]] = []
         self._out: set[_Task] = set()
@@ -75,12 +76,13 @@ class Scheduler:
         Of several errors the one with the lowest index is raised, as it is without workers.
         """
         first = self._queue.first()
-        if first is not None and not self.executor.shares_memory:
-            self.verifier = Verifier(self._job, first.start)
+        if first is not None and self.verifier is None and not self.executor.shares_memory:
+            self.verifier = Verifier(self._job, first.start, self._probed)
         self._fill()
         if self.verifier is not None:
             self.verifier.expected()  # Computed here while the workers start on theirs.
         while self._awaits_any():
+            self._fill()  # The queue may have grown.
             self._held.append(self._receive())
             self._fill()
             while self._held and (self.verifier is None or self.verifier.index is None):
@@ -206,9 +208,10 @@ class Scheduler:
         for start, stop, deaths in ranges:
             if stop - start == 1 and deaths + 1 >= MOST_DEATHS:
                 raise WorkerError(
-                    f"a worker died {deaths + 1} times while running replicate {start}. The "
-                    "function may crash the interpreter or use too much memory there; run it "
-                    "with n_jobs=1 under `python -X faulthandler` to see where"
+                    f"a worker died {deaths + 1} times while running "
+                    f"{describe(self._job.work, start)}. The function may crash the interpreter or "
+                    "use too much memory there; run it with n_jobs=1 under "
+                    "`python -X faulthandler` to see where"
                 ) from lost
             step = -(-(stop - start) // 16)
             for at in range(start, stop, step):

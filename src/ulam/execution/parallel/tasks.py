@@ -2,10 +2,11 @@
 
 import contextlib
 import os
+import pickle
 import signal
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,6 +16,7 @@ from ulam._util.reachable import Address
 from ulam.execution.nesting import this_thread
 from ulam.execution.parallel.module_state import Copies, clear_caches, differing
 from ulam.execution.parallel.pickling import Job, PackedError, PicklingError, pack_results, unpack
+from ulam.targets.routing import Routed
 
 # A task that runs this long hands back what it has, so that progress and checkpoints keep up.
 LONGEST_TASK = 0.5
@@ -62,7 +64,7 @@ class _Loaded:
     def __init__(self, job: Job) -> None:
         global _last_checksums
         self.work, self.copies, self.probed = job.work, Copies(job.copies), None
-        with self.copies.in_place(), one_blas_thread, this_thread.in_run(shares_cores=True):
+        with self.copies.in_place(), _as_worker():
             self.differing = differing(job.checksums, self.copies.values)
             if job.checksums != _last_checksums:
                 clear_caches(job.checksums)
@@ -71,30 +73,47 @@ class _Loaded:
                 self.probed = pack_results([outcome_of(job.probe)])
 
 
-def name_replicate(error: BaseException, index: int) -> None:
-    error.add_note(f"This was raised in replicate {index}.")
+def describe(work: Callable[..., Any], index: int) -> str:
+    """What messages call an index. Work whose indices are not replicates says so itself."""
+    return str(getattr(work, "describe", "replicate {}".format)(index))
 
 
-def run_here(work: Callable[[int], Any], start: int, stop: int) -> TaskResult:
+def compute(work: Callable[..., Any], index: int, inputs: dict[int, Any]) -> Any:
+    try:
+        result = work(index, inputs[index]) if index in inputs else work(index)
+    except Exception as error:
+        error.add_note(f"This was raised in {describe(work, index)}.")
+        raise
+    one_blas_thread.refresh()
+    return result
+
+
+@contextlib.contextmanager
+def _as_worker() -> Iterator[None]:
+    # A forked process would inherit the caller's evaluator.
+    with one_blas_thread, this_thread.in_run(shares_cores=True), Routed():
+        yield
+
+
+def run_here(work: Callable[..., Any], start: int, stop: int, inputs: dict[int, Any]) -> TaskResult:
     results, began = [], time.perf_counter()
     task = TaskResult()
-    with one_blas_thread, this_thread.in_run(shares_cores=True):
+    with _as_worker():
         for index in range(start, stop):
             try:
-                results.append(work(index))
+                results.append(compute(work, index, inputs))
             except BaseException as error:
-                if isinstance(error, Exception):
-                    name_replicate(error, index)
                 task.error = error
                 break
-            one_blas_thread.refresh()
             if time.perf_counter() - began > LONGEST_TASK:
                 break
     task.results, task.seconds = results, time.perf_counter() - began
     return task
 
 
-def run_pickled(token: str, packed: bytes | None, start: int, stop: int, parent: int) -> TaskResult:
+def run_pickled(
+    token: str, packed: bytes | None, start: int, stop: int, inputs: bytes | None, parent: int
+) -> TaskResult:
     """`run_here` in another process, which keeps the function under `token` for later tasks."""
     _tie_to(parent)
     try:
@@ -111,7 +130,7 @@ def run_pickled(token: str, packed: bytes | None, start: int, stop: int, parent:
     if loaded.differing:
         return TaskResult(differing=loaded.differing)
     with loaded.copies.in_place():
-        task = run_here(loaded.work, start, stop)
+        task = run_here(loaded.work, start, stop, pickle.loads(inputs)[0] if inputs else {})
     task.probed = loaded.probed
     assert isinstance(task.results, list)
     try:

@@ -19,10 +19,11 @@ class Verifier:
         index: that replicate, until it has been compared.
     """
 
-    def __init__(self, job: Job, first: int) -> None:
+    def __init__(self, job: Job, first: int, probed: list[Any]) -> None:
+        """Args: probed: holds the outcome of the probe here, once that is known."""
         self._reference: Callable[[], Any] = job.probe or partial(job.work, first)
         self.index = None if job.probe else first
-        self._outcome: list[Any] = []
+        self._outcome = probed if job.probe else []
         self._passed: set[bytes | None] = {None}
 
     def expected(self) -> Any:

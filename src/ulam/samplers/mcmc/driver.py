@@ -12,7 +12,7 @@ import numpy as np
 from ulam._util.errors import PluginError, UlamValueError
 from ulam._util.typing import Floats
 from ulam._util.validation import whole_number
-from ulam.core.sampler import Pilot, Sampler
+from ulam.core.sampler import Pilot, Sampler, SequentialSampler
 from ulam.random.stream import Stream
 from ulam.samplers.mcmc.covariance import RanOff
 from ulam.samplers.mcmc.diagnostics import diagnose_run
@@ -25,8 +25,12 @@ from ulam.stats.convergence import SplitDiagnostics, centre_and_spread
 from ulam.targets import Target
 from ulam.targets.batch import Batch
 from ulam.targets.names import with_names
+from ulam.targets.routing import WHOLE, cut_by
 
 _BATCH_NUMBERS = 1 << 16
+# A segment has at least enough moves to repay its set-up, and at most what takes a cheap density a
+# second or so. Between those, a replicate has this many.
+_FEWEST_MOVES, _MOST_MOVES, _SEGMENTS = 256, 4096, 32
 
 
 @dataclass(frozen=True)
@@ -48,7 +52,7 @@ class WarmupResult:
     trace: tuple[Floats, Floats]
 
 
-class ChainSampler(Sampler):
+class ChainSampler(SequentialSampler):
     """Markov chains that advance together as one array. A kernel supplies only `move`.
 
     The driver finds starts, tunes in warm-up, freezes the tuning, and diagnoses the run.
@@ -76,6 +80,7 @@ class ChainSampler(Sampler):
     warmup: int | None = None
     thin: int | None = None
     _warmed: WarmupResult | None = None
+    _redone_by_adapt = ("_warmed",)
 
     def __init__(
         self,
@@ -139,6 +144,11 @@ class ChainSampler(Sampler):
         return walk_refusal(target) if self.takes_continuous_steps() else None
 
     def adapt(self, pilot: Pilot) -> Sampler:
+        # Chains are few and their steps many, so cutting a step would slow every cheap density.
+        with cut_by(WHOLE):
+            return self._warmed_up(pilot)
+
+    def _warmed_up(self, pilot: Pilot) -> Sampler:
         Plan.check(pilot, self.chains)
         warmup = self._begin(pilot)
         dim = pilot.target.dim
@@ -176,21 +186,43 @@ class ChainSampler(Sampler):
     def draw(self, target: Target, n: int, stream: Stream) -> Iterator[Batch]:
         if self._warmed is None:
             yield from self.adapt(Pilot(target, stream, n, 1)).draw(target, n, stream)
-            return
+        else:
+            yield from self.segment(target, range(n), n, stream, {})
+
+    def segment_starts(self, n: int) -> list[int]:
+        if self._warmed is None:
+            return [0]
+        plan = self._warmed.plan
+        count = plan.chains // plan.replicates
+        moves = n // count * plan.thin
+        steps = max(min(max(moves // _SEGMENTS, _FEWEST_MOVES), _MOST_MOVES) // plan.thin, 1)
+        # A short first segment is what a checkpoint runs again to recognise the call.
+        first = min(max(n // count // _SEGMENTS, 1), steps)
+        return [0, *(step * count for step in range(first, n // count - steps // 2, steps))]
+
+    def segment(
+        self, target: Target, part: range, n: int, stream: Stream, state: dict[str, Any]
+    ) -> Iterator[Batch]:
+        assert self._warmed is not None
         warmed, plan = self._warmed, self._warmed.plan
-        chains = warmed.chains._take(plan.members(stream.index))
-        dim, count = chains.x.shape
-        steps, extra = divmod(n, count)
-        halves = SplitDiagnostics(warmed.centre, warmed.spread, count, steps)
-        first, moved = chains.x, np.zeros(count, dtype=bool)
+        start = warmed.chains._take(plan.members(stream.index))
+        chains, (dim, count) = copy.copy(start), start.x.shape
+        chains.carried, chains.counts = dict(start.carried), {}
+        halves = SplitDiagnostics(warmed.centre, warmed.spread, count, n // count)
+        moved = np.zeros(count, dtype=bool)
+        if state:
+            earlier = copy.deepcopy(state)
+            vars(chains).update(earlier["chains"])
+            halves.running, moved = earlier["halves"], earlier["moved"]
+        steps, extra = divmod(len(part), count)
         batch_steps = max(_BATCH_NUMBERS // (dim * count), 4)
         for done in range(0, steps, batch_steps):
             block = self._advance(chains, min(batch_steps, steps - done), plan.thin, stream)
             halves.add(block)
             if not moved.all():
-                moved |= (block != first).any(axis=(0, 1))
+                moved |= (block != start.x).any(axis=(0, 1))
             counts = None
-            if done + batch_steps >= steps:
+            if done + batch_steps >= steps and part.stop == n:
                 counts = chains.counts | halves.counts() | {"stuck": count - int(moved.sum())}
             points = chains._space.points(block.transpose(1, 0, 2).reshape(dim, -1))
             yield Batch(points, chains=count, counts=counts)
@@ -198,6 +230,8 @@ class ChainSampler(Sampler):
             yield Batch(
                 chains._space.points(self._advance(chains, 1, plan.thin, stream)[0, :, :extra])
             )
+        changed = {k: v for k, v in vars(chains).items() if v is not getattr(start, k, None)}
+        state.update(chains=changed, halves=halves.running, moved=moved)
 
     def warmup_trace(self) -> Any:
         return None if self._warmed is None else self._warmed.trace
@@ -216,14 +250,15 @@ class ChainSampler(Sampler):
     def _advance(self, chains: Chains, steps: int, thin: int, stream: Stream) -> Floats:
         block = np.empty((steps, *chains.x.shape))
         accepted = proposed = 0
-        for row in block:
-            for _ in range(thin):
-                outcome = self.move(chains, stream)
-                chains.age += 1
-                if outcome is not None:
-                    accepted += int(np.count_nonzero(outcome))
-                    proposed += outcome.size
-            row[...] = chains.x
+        with cut_by(WHOLE):
+            for row in block:
+                for _ in range(thin):
+                    outcome = self.move(chains, stream)
+                    chains.age += 1
+                    if outcome is not None:
+                        accepted += int(np.count_nonzero(outcome))
+                        proposed += outcome.size
+                row[...] = chains.x
         chains.count("accepted", accepted)
         chains.count("proposed", proposed)
         return block

@@ -1,0 +1,352 @@
+"""Evaluating a costly function on workers, while the sampler runs in this process.
+
+Timing decides who evaluates a piece and which pieces travel together. It never decides the pieces.
+"""
+
+import contextlib
+import math
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import count, pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ulam._util.typing import Floats
+from ulam.execution.checksums import agree
+from ulam.execution.journal import Call, Journal, key_of
+from ulam.execution.parallel.index_queue import IndexQueue
+from ulam.execution.parallel.pickling import PicklingError
+from ulam.execution.parallel.pool import Assignment, Pool
+from ulam.execution.probing import FEWEST_POINTS, summary
+from ulam.targets.function import BatchFunction
+from ulam.targets.routing import Routed
+
+Edges = Sequence[int] | None
+# Measured: the caller's cost to draw a point twice, hash it and send it, in a few dimensions.
+_SECONDS_A_POINT = 3e-7
+# A function is costly from this many seconds a point and a call; below, sending takes as long.
+_COSTLY_POINT, _COSTLY_CALL = 1e-6, 1e-3
+# A checkpoint keeps numbers that took this long each, so it grows by at most 0.5 MB a second.
+_WORTH_KEEPING = 2e-5
+# A task, and so the work that a kill loses, lasts about this long if the pieces allow.
+_TASK_SECONDS = 0.25
+_PROBE_SECONDS = 0.05
+# Left to choose, a run starts workers once timings add up to this: one may be a stall.
+_SURE_SECONDS = 0.1
+# A checkpoint and a progress bar should not wait longer for a segment.
+_LONG_SEGMENT = 2.0
+
+
+@dataclass
+class _Meter:
+    """What a function costs.
+
+    Attributes:
+        rates: seconds a point, in its last two timings.
+        seconds: the time in those that showed it to be costly.
+        points: how many it has given values for.
+        size, pieces: of its last call.
+    """
+
+    function: BatchFunction
+    rates: tuple[float, ...] = ()
+    seconds: float = 0.0
+    points: int = 0
+    size: int = 0
+    pieces: int = 1
+
+    @property
+    def rate(self) -> float:
+        return min(self.rates, default=0.0)
+
+    def is_costly(self, m: int) -> bool:
+        return (rate := self.rate) > _COSTLY_POINT and rate * m > _COSTLY_CALL
+
+    def note(self, m: int, seconds: float) -> None:
+        self.rates = *self.rates[-1:], seconds / max(m, 1)
+        self.points += m
+        if seconds > _COSTLY_CALL and len(self.rates) > 1 and self.rate > _COSTLY_POINT:
+            self.seconds += self.rate * m
+        elif seconds > 5 * _SURE_SECONDS:
+            self.seconds += seconds
+
+
+class _Task(NamedTuple):
+    """Neighbouring pieces of one call."""
+
+    function: int
+    x: Floats
+    edges: Edges
+
+
+@dataclass(frozen=True)
+class _Functions:
+    """What workers get."""
+
+    functions: dict[int, BatchFunction] = field(default_factory=dict)
+
+    def __call__(self, index: int, task: _Task) -> tuple[Floats, float] | None:
+        """`None` for an error, which the caller meets itself when it comes to these points."""
+        began = time.perf_counter()
+        with contextlib.suppress(Exception), np.errstate(all="ignore"), Routed():
+            values = self.functions[task.function].evaluate(task.x, task.edges).copy()
+            return values, time.perf_counter() - began
+        return None
+
+    def probe(self, tasks: list[_Task]) -> list[Any]:
+        found = (self(0, task) for task in tasks)
+        return [each and summary(np.abs(each[0] * 1.0) + np.real(each[0]) / 2) for each in found]
+
+    def describe(self, index: int) -> str:
+        return " or ".join(function.role for function in self.functions.values())
+
+
+class Spreader:
+    """The `Evaluator` of a run.
+
+    Attributes:
+        may_use_workers: the pool is not busy with whole segments.
+        budget: roughly the evaluations that the run will make, if that is known.
+    """
+
+    def __init__(self, pool: Pool, journal: Journal) -> None:
+        self._pool, self._journal = pool, journal
+        self.is_looking_ahead, self.may_use_workers, self.budget = False, True, 0
+        self._can_send, self._is_journal_checked = True, False
+        self._meters: dict[int, _Meter] = {}
+        self._probes: dict[int, _Task] = {}
+        self._assignment: Assignment | None = None
+        self._arrivals: Iterator[tuple[int, Any]] = iter(())
+        self._numbers = count()
+        self._sent: dict[int, tuple[_Meter, Call, int]] = {}
+        self._ahead: Iterator[object] | None = None
+        self._expected: dict[str, int] = {}
+
+    @property
+    def points(self) -> int:
+        """The evaluations so far, of the function that has had most."""
+        return max((meter.points for meter in [*self._meters.values()]), default=0)
+
+    @property
+    def rate(self) -> float:
+        """The seconds that a point takes."""
+        return sum(meter.rate for meter in self._meters.values())
+
+    def values(self, function: BatchFunction, x: Floats, edges: Edges) -> Floats:
+        meter, m = self._meter(function), x.shape[1]
+        meter.size, meter.pieces = m, m if edges is None else len(edges) - 1
+        is_known_cheap = meter.rates and not meter.is_costly(m)
+        if not m or (is_known_cheap and not (self._journal.inherited or self._expected)):
+            began = time.perf_counter()
+            values = function.evaluate(x, edges)
+            meter.note(m, time.perf_counter() - began)
+            return values
+        key = key_of(function.role, x, edges)
+        self._look_ahead()
+        if self._expected.pop(key, None) is None and meter.is_costly(m):
+            self._ahead = None  # The points depend on the values, so looking ahead wastes work.
+        call = self._call(key, meter, x, edges)
+        while call.awaited:
+            self._receive()
+            self._look_ahead()
+        may_send = True
+        while (gap := next(call.gaps(m), None)) is not None:
+            if may_send and self._send(meter, call, x, edges, is_awaited=True):
+                while call.awaited:
+                    self._receive()
+                may_send = False
+            else:
+                self._evaluate_here(meter, call, x, edges, gap)
+        self._journal.use(key)
+        return call.joined()
+
+    def expect(self, function: BatchFunction, x: Floats, edges: Edges) -> bool:
+        meter = self._meter(function)
+        if not meter.is_costly(x.shape[1]):
+            return False
+        key = key_of(function.role, x, edges)
+        if key not in self._expected:
+            with Routed():
+                call = self._call(key, meter, x, edges)
+                self._send(meter, call, x, edges, is_awaited=False)
+            self._expected[key] = call.awaited
+        return True
+
+    def look_ahead(self, steps: Iterator[object] | None) -> None:
+        """Args: steps: each makes the run's next calls, and ignores their values."""
+        if self._ahead is None and not self._expected:
+            self._ahead = steps
+
+    def beats_segments(self, left: int, width: int, points_each: float, looks_ahead: bool) -> bool:
+        """Whether to spread evaluations, when the other way is to give workers whole segments.
+
+        Args:
+            left, width: the segments to come, and how many of them can run at once.
+        """
+        meter = max(self._meters.values(), key=lambda each: each.rate, default=None)
+        if meter is None or not meter.is_costly(int(points_each)) or not self._is_worth_it(meter):
+            return False
+        workers = self._pool.size
+        gain = min(workers, meter.rate / _SECONDS_A_POINT)
+        if not looks_ahead:
+            gain = min(gain, meter.pieces, self._best_tasks(meter.rate * meter.size))
+        by_segments = left / math.ceil(left / min(workers, width))
+        is_long = meter.rate * points_each > _LONG_SEGMENT
+        return gain > (max(by_segments / 2, 1) if is_long else by_segments)
+
+    def stop(self) -> None:
+        """Forget what workers are doing."""
+        for _, call, _ in self._sent.values():
+            call.awaited = 0
+        if self._sent:
+            self._assignment, self._arrivals = None, iter(())
+        self._sent, self._expected, self._ahead = {}, {}, None
+
+    @contextlib.contextmanager
+    def afresh(self) -> Iterator[None]:
+        """A context for checks, in which nothing comes from the checkpoint or goes there."""
+        journal, self._journal = self._journal, Journal(is_kept=False)
+        try:
+            yield
+        finally:
+            self._journal = journal
+
+    def _meter(self, function: BatchFunction) -> _Meter:
+        return self._meters.get(id(function)) or self._meters.setdefault(
+            id(function), _Meter(function)
+        )
+
+    def _call(self, key: str, meter: _Meter, x: Floats, edges: Edges) -> Call:
+        journal = self._journal
+        if key in journal.inherited and not self._is_journal_checked:
+            self._is_journal_checked = True
+            start, stored = next(iter(journal.calls[key].parts.items()))
+            size = min(stored.shape[-1], FEWEST_POINTS)
+            fresh = _Functions({0: meter.function})(0, _probe_task(0, x[:, start:], edges, size))
+            if fresh is None or not agree(fresh[0], stored[..., :size], 1e-7):
+                journal.disinherit()
+            else:
+                meter.note(size, fresh[1])
+        call = journal.calls.setdefault(key, Call())
+        if key in journal.inherited:
+            journal.inherited.discard(key)
+            meter.points += sum(values.shape[-1] for values in call.parts.values())
+        return call
+
+    def _evaluate_here(
+        self, meter: _Meter, call: Call, x: Floats, edges: Edges, gap: tuple[int, int]
+    ) -> None:
+        """The start of a gap: a task's worth, or one piece to time the function by."""
+        bounds = _bounds(edges, *gap)
+        points = _TASK_SECONDS / max(meter.rate, 1e-12) if len(meter.rates) > 1 else 0
+        pieces = max(int(points * (len(bounds) - 1) / (gap[1] - gap[0])), 1)
+        task, began = _task(0, x, edges, bounds[: pieces + 1]), time.perf_counter()
+        values = meter.function.evaluate(task.x, task.edges).copy()
+        self._add(meter, call, gap[0], values, time.perf_counter() - began)
+
+    def _add(self, meter: _Meter, call: Call, start: int, values: Floats, seconds: float) -> None:
+        meter.note(values.shape[-1], seconds)
+        is_worth_keeping = meter.rate * values.shape[-1] > _WORTH_KEEPING * values.size
+        self._journal.add(call, start, values, is_worth_keeping=is_worth_keeping)
+
+    def _is_worth_it(self, meter: _Meter) -> bool:
+        pool = self._pool
+        if not (pool.may_spread and self._can_send) or meter.function.random_source is not None:
+            return False
+        if not pool.is_automatic or self._probes:
+            return True
+        to_come = max(self.budget - meter.points, meter.points)
+        return meter.seconds > _SURE_SECONDS and pool.pays(meter.rate * to_come)
+
+    def _best_tasks(self, seconds: float) -> float:
+        """For a call that is waited for: beyond so many, a task costs more time than it saves."""
+        return math.sqrt(seconds / self._pool.seconds_a_task) * 1.5
+
+    def _send(
+        self, meter: _Meter, call: Call, x: Floats, edges: Edges, *, is_awaited: bool
+    ) -> bool:
+        """Queue the gaps of a call for workers, unless they are better done here."""
+        m = x.shape[1]
+        if not (self.may_use_workers and meter.is_costly(m) and self._is_worth_it(meter)):
+            return False
+        workers, gaps = self._pool.size, [*call.gaps(m)]
+        missing = sum(stop - start for start, stop in gaps)
+        tasks = math.ceil(meter.rate * missing / _TASK_SECONDS)
+        if is_awaited:
+            best = int(self._best_tasks(meter.rate * missing))
+            tasks = min(best, math.ceil(tasks / workers) * workers)
+            if min(tasks, workers, meter.pieces) < 2 or best < 4:
+                return False
+        queue = self._queue_for(meter, x, edges)
+        for gap in gaps:
+            bounds = _bounds(edges, *gap)
+            pieces = len(bounds) - 1
+            groups = min(math.ceil(tasks * (gap[1] - gap[0]) / missing), pieces)
+            for first, last in pairwise(pieces * group // groups for group in range(groups + 1)):
+                task = _task(id(meter.function), x, edges, bounds[first : last + 1])
+                self._sent[number := next(self._numbers)] = meter, call, bounds[first]
+                queue.add(number, task._replace(x=task.x.copy("K")))
+                call.awaited += 1
+        return True
+
+    def _queue_for(self, meter: _Meter, x: Floats, edges: Edges) -> IndexQueue:
+        if (key := id(meter.function)) not in self._probes:
+            while self._sent:  # Workers are about to get another job.
+                self._receive()
+            size = max(int(_PROBE_SECONDS / meter.rate), FEWEST_POINTS)
+            self._probes[key] = _probe_task(key, x, edges, min(size, 1024))
+            self._assignment = None
+        if self._assignment is None:
+            work = _Functions({key: self._meters[key].function for key in self._probes})
+            probe = partial(work.probe, [*self._probes.values()])
+            self._assignment = Assignment(work, probe, IndexQueue(0, 0), is_short=True, pays=True)
+            self._arrivals = iter(())
+        return self._assignment.queue
+
+    def _receive(self) -> None:
+        assert self._assignment is not None
+        try:
+            with Routed():
+                arrival = next(self._arrivals, None)
+        except PicklingError:  # A run that needs no whole segments on workers can do without them.
+            self._can_send = False
+            return self.stop()
+        if arrival is None:
+            self._arrivals = self._pool.results(self._assignment, alone=False)
+            return None
+        number, result = arrival
+        del self._assignment.queue.inputs[number]
+        meter, call, start = self._sent.pop(number)
+        call.awaited -= 1
+        return None if result is None else self._add(meter, call, start, *result)
+
+    def _look_ahead(self) -> None:
+        """Keep a task in the queue for each that is with a worker, and bound what waits for use."""
+        if self._ahead is None:
+            return
+        most, self.is_looking_ahead = 3 * self._pool.size, True
+        try:
+            with Routed(evaluator=self):
+                while len(self._sent) < most and len(self._expected) < 4 * most:
+                    next(self._ahead)
+        except Exception:  # The end, or an error that the run will meet for itself.
+            self._ahead = None
+        finally:
+            self.is_looking_ahead = False
+
+
+def _bounds(edges: Edges, start: int, stop: int) -> Sequence[int]:
+    return range(start, stop + 1) if edges is None else [e for e in edges if start <= e <= stop]
+
+
+def _task(function: int, x: Floats, edges: Edges, bounds: Sequence[int]) -> _Task:
+    own = None if edges is None else [bound - bounds[0] for bound in bounds]
+    return _Task(function, x[:, bounds[0] : bounds[-1]], own)
+
+
+def _probe_task(function: int, x: Floats, edges: Edges, size: int) -> _Task:
+    x = x[:, :size].copy()
+    return _Task(function, x, None if edges is None else (0, x.shape[1]))

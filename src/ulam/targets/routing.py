@@ -1,0 +1,88 @@
+"""How a run cuts the points that a user's function is called with, and who evaluates the pieces.
+
+A function may round a point differently in another batch, as a matrix product does. So the cut
+follows from the problem alone, and is made whether or not there are workers to share the pieces.
+"""
+
+import math
+import threading
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
+
+from ulam._util.typing import Floats
+
+# With fewer points than this, NumPy spends nearly all its time on the call itself.
+_SMALLEST_PIECE = 32
+_SMALLEST_STAGE_PIECE = 512
+# Sizes that are a multiple of this keep rows aligned, and out of the tails of vectorised loops.
+_ALIGNED = 8
+
+
+class Cut(NamedTuple):
+    """Into equal pieces: as many as keep each within `size` points, but no more than `most`."""
+
+    size: int
+    most: int
+
+    @classmethod
+    def for_stage(cls, n: int) -> "Cut":
+        """For `n` points that are known in advance, so that workers need not wait for each other.
+
+        Calls cost in proportion to `n / size`, and workers that idle at the end to `size`.
+        """
+        return cls(max(3 * math.isqrt(n), _SMALLEST_STAGE_PIECE), n)
+
+    @classmethod
+    def for_waiting(cls, n: int) -> "Cut":
+        """For calls whose values decide the next call, in a run with the budget `n`."""
+        return cls(_SMALLEST_PIECE, 1 << min(max(n.bit_length() - 14, 2), 6))
+
+    def edges(self, m: int) -> Sequence[int]:
+        if m <= self.size:
+            return 0, m
+        step = -(-m // (min(-(-m // self.size), self.most) * _ALIGNED)) * _ALIGNED
+        if step % (64 * _ALIGNED) == 0:  # Such rows would share cache sets.
+            step += _ALIGNED
+        return *range(0, m - 1, step), m
+
+
+WHOLE = Cut(1 << 62, 1)
+
+
+class Evaluator(Protocol):
+    """Gives what `function.evaluate(x, edges)` would, from workers or from a checkpoint."""
+
+    is_looking_ahead: bool
+
+    def values(self, function: Any, x: Floats, edges: Sequence[int] | None) -> Floats: ...
+
+    def expect(self, function: Any, x: Floats, edges: Sequence[int] | None) -> bool:
+        """Begin on a call that will come later. False if the function is too cheap for that."""
+
+
+class _Current(threading.local):
+    route: tuple[Cut, Evaluator | None] = WHOLE, None
+
+
+current = _Current()
+
+
+class Routed:
+    """A context in which this thread's calls of users' functions have this cut and evaluator."""
+
+    def __init__(self, cut: Cut = WHOLE, evaluator: Evaluator | None = None) -> None:
+        self._route = cut, evaluator
+
+    def __enter__(self) -> None:
+        self._former, current.route = current.route, self._route
+
+    def __exit__(self, *error: object) -> None:
+        current.route = self._former
+
+
+def cut_by(cut: Cut) -> Routed:
+    return Routed(cut, current.route[1])
+
+
+def evaluated_by(evaluator: Evaluator | None) -> Routed:
+    return Routed(current.route[0], evaluator)
