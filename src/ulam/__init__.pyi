@@ -51,6 +51,7 @@ from ulam.samplers.rejection import Rejection as Rejection
 from ulam.simulation.propagate import propagate as propagate
 from ulam.simulation.replicate import replicate as replicate
 from ulam.studies.compare import compare as compare
+from ulam.studies.simulate import simulate as simulate
 from ulam.studies.tune_proposal import Tuning as Tuning
 from ulam.studies.tune_proposal import tune_proposal as tune_proposal
 from ulam.targets import Density as Density

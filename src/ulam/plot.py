@@ -1,7 +1,9 @@
 """Pictures and reports of results. They need matplotlib, which the extra `plot` installs."""
 
 from ulam.report.chains import autocorrelation, corner, fit, trace
+from ulam.report.distributions import distribution, sensitivity
 from ulam.report.generators import audit_errors, audit_grid, audit_report, pairs, triples
+from ulam.report.performance import performance
 from ulam.report.points import density, rejection
 from ulam.report.replicates import histogram, running
 from ulam.report.studies import convergence, efficiency, report
@@ -14,13 +16,16 @@ __all__ = [
     "convergence",
     "corner",
     "density",
+    "distribution",
     "efficiency",
     "fit",
     "histogram",
     "pairs",
+    "performance",
     "rejection",
     "report",
     "running",
+    "sensitivity",
     "trace",
     "triples",
 ]

@@ -19,9 +19,10 @@ from ulam.results.distribution import OutputDistribution
 from ulam.results.draws import Draws
 from ulam.results.estimate import NamedEstimates
 from ulam.results.study import Study
-from ulam.simulation import accumulator  # noqa: F401  Its classes must be known to `decode`.
+from ulam.simulation.replications import Replicated
 from ulam.studies.compare import completed_cell
 from ulam.studies.grid import seed_for
+from ulam.studies.simulate import study_so_far
 
 
 @ignoring_underflow
@@ -98,7 +99,8 @@ def _study(identity: dict[str, Any], seed: Any, records: list[dict[str, Any]]) -
 _FROM_STATE: dict[str | None, Callable[[dict[str, Any], Any, Any], Any]] = {
     None: integral_so_far,
     "evidence": evidence_so_far,
-    "replicate": lambda identity, seed, seen: seen.estimate(seed, [], {}),
+    "replicate": lambda _, seed, state: Replicated.of(state).seen[""].estimate(seed, [], {}),
+    "simulate": study_so_far,
     "sample": _draws,
     "compare": _study,
 }

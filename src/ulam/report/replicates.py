@@ -7,6 +7,8 @@ import numpy as np
 from ulam._util.errors import UlamTypeError, UlamValueError
 from ulam._util.typing import Floats
 from ulam.report.canvas import ACCENT, INK, axes
+from ulam.report.distributions import distribution
+from ulam.results.distribution import OutputDistribution
 from ulam.results.estimate import Estimate, NamedEstimates
 
 _MOST_STEPS = 2000
@@ -65,13 +67,21 @@ def running(
 
 
 def histogram(
-    result: Estimate, exact: float | None = None, *, component: int = 0, ax: Any = None
+    result: Estimate | OutputDistribution,
+    exact: float | None = None,
+    *,
+    component: int = 0,
+    ax: Any = None,
 ) -> Any:
     """The replicates' values against the normal curve of their mean and spread. Returns the axes.
+
+    An `OutputDistribution` is drawn as by `distribution`.
 
     Args:
         component: as for `running`.
     """
+    if isinstance(result, OutputDistribution):
+        return distribution(result, ax=ax)
     values = _values(result, component)
     values = values[np.isfinite(values)]
     ax = axes(ax)

@@ -9,9 +9,13 @@ from ulam._util.errors import UlamTypeError
 from ulam._util.files import PathLike
 from ulam._util.tables import Table, show
 from ulam.report.canvas import GREY, INK, axes, detached_axes, literal
+from ulam.report.distributions import distribution_parts
 from ulam.report.html import Heading, write_page
+from ulam.report.performance import simulation_parts
 from ulam.report.replicates import histogram, running
+from ulam.results.distribution import OutputDistribution
 from ulam.results.estimate import Estimate, NamedEstimates
+from ulam.results.simulation_study import SimulationStudy
 from ulam.results.study import Row, Study
 
 _MOST_COMPONENTS = 6
@@ -98,19 +102,27 @@ def overview(result: Estimate | Study, exact: Any = None) -> Any:
     return _replicates_figure(result, exact, 0)
 
 
-def report(result: Estimate | Study, path: PathLike, title: str | None = None) -> None:
+def report(
+    result: Estimate | Study | OutputDistribution, path: PathLike, title: str | None = None
+) -> None:
     """Write one self-contained HTML page with the numbers, warnings and pictures of a result."""
-    if isinstance(result, Study):
+    if isinstance(result, OutputDistribution):
+        write_page(path, title or "The distribution of the output", distribution_parts(result))
+    elif isinstance(result, SimulationStudy):
+        write_page(path, title or "Simulation study", simulation_parts(result))
+    elif isinstance(result, Study):
         write_page(path, title or "Comparison of Monte Carlo methods", _study_parts(result))
     elif isinstance(result, Estimate):
         write_page(path, title or "Monte Carlo estimate", _estimate_parts(result))
     else:
-        raise UlamTypeError(f"report needs an Estimate or a Study, not {type(result).__name__}")
+        raise UlamTypeError(
+            f"report needs an Estimate, a Study or a distribution, not {type(result).__name__}"
+        )
 
 
 def _methods(study: Study) -> list[tuple[Row, str, list[Row]]]:
     """Each method's settings, a label from those that tell it apart, and its rows."""
-    if not isinstance(study, Study):
+    if not isinstance(study, Study) or isinstance(study, SimulationStudy):
         raise UlamTypeError(
             f"this plot needs what ulam.compare returns, not {type(study).__name__}"
         )

@@ -9,6 +9,7 @@ import numpy as np
 from ulam._util.typing import Floats
 from ulam.results.cell import Cell, by_component
 from ulam.results.estimate import Estimate
+from ulam.results.named import flattened
 
 # The chance that sound generators are said to disagree, over all the comparisons of a study.
 _SIGNIFICANCE = 1e-3
@@ -35,7 +36,9 @@ def agreement_of(cells: Iterable[Cell]) -> Agreement | None:
         generators.add(cell.rng)
         result = cell.result
         if result is not None and not _UNRELIABLE & {each.code for each in result.warnings}:
-            groups.setdefault((cell.sampler, cell.n, repr(cell.params)), []).append((cell, result))
+            groups.setdefault((cell.sampler, cell.n, repr(cell.params)), []).append(
+                (cell, flattened(result))
+            )
     if len(generators) < 2:
         return None
     tests = [

@@ -2,14 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
+from ulam._util.errors import UlamValueError
 from ulam._util.json_codec import decode, encode, from_lists, to_lists
 from ulam._util.typing import Floats
+from ulam._util.validation import brief
 from ulam.results.estimate import Estimate
-from ulam.results.named import estimate_from_dict
+from ulam.results.named import components_of, estimate_from_dict, flattened
 
 METRICS = ("value", "stderr", "time", "efficiency", "spread_between", "spread_within")
 METRICS_FROM_EXACT = ("bias", "z", "rms_error", "coverage")
@@ -47,13 +49,11 @@ class Cell:
 
     def components(self) -> list[str | None]:
         """A name for each of the value's components; `None` for a single number."""
-        shape = () if self.result is None else np.shape(self.result.value)
-        return [",".join(map(str, index)) or None for index in np.ndindex(shape)]
+        return [None] if self.result is None else [name for name, _ in components_of(self.result)]
 
     def metrics(self) -> list[dict[str, Any]]:
         """For each component, the metrics that apply to it."""
-        result = self.result
-        if result is None or result.per_replicate is None:
+        if self.result is None or (result := flattened(self.result)).per_replicate is None:
             return [{}]
         value, stderr = np.ravel(result.value), np.ravel(result.stderr)
         between, within = (
@@ -66,10 +66,10 @@ class Cell:
             time = np.full(len(value), self.time)
             columns = [value, stderr, time, 1 / (stderr**2 * time), between, within]
             if self.exact is not None:
-                bias = _difference(value, np.ravel(self.exact))
-                errors = _difference(
-                    result.per_replicate.reshape(-1, len(value)), np.ravel(self.exact)
-                )
+                truths = exact_by_component(self.exact, shapes_of(self.result))
+                exact = np.array([np.nan if each is None else each for each in truths])
+                bias = _difference(value, exact)
+                errors = _difference(result.per_replicate.reshape(-1, len(value)), exact)
                 rounding = by_component(result._shape.rounding, value)
                 size = np.abs(bias) if np.iscomplexobj(bias) else bias
                 z = np.where(np.abs(bias) <= rounding, 0.0, size / stderr)
@@ -78,7 +78,7 @@ class Cell:
                     bias,
                     z,
                     _root_mean_square(errors),
-                    _coverage(errors, predicted, rounding),
+                    np.where(np.isnan(exact), np.nan, _coverage(errors, predicted, rounding)),
                 ]
         names = (METRICS + METRICS_FROM_EXACT)[: len(columns)]
         rows = zip(*(column.tolist() for column in columns), strict=True)
@@ -91,7 +91,7 @@ class Cell:
             "n": self.n,
             "params": encode(self.params, readable=True),
             "seed": self.seed,
-            "exact": None if self.exact is None else to_lists(self.exact),
+            "exact": _exact_to_json(self.exact),
             "time": self.time,
             "independent": self.independent,
             "failure": self.failure,
@@ -99,14 +99,57 @@ class Cell:
         }
 
     @classmethod
-    def from_dict(cls, data: Mapping[str, Any]) -> "Cell":
+    def from_dict(cls, data: Mapping[str, Any]) -> Self:
         return cls(
             **{name: data[name] for name in ("sampler", "rng", "n", "seed", "time", "failure")},
             independent=data["independent"],
             params=decode(data["params"]),
-            exact=None if data["exact"] is None else from_lists(data["exact"]),
+            exact=_exact_from_json(data["exact"]),
             result=None if data["result"] is None else estimate_from_dict(data["result"]),
         )
+
+
+def shapes_of(result: Estimate) -> dict[Any, tuple[int, ...]]:
+    return {key: np.shape(each.value) for key, each in result._by_name().items()}
+
+
+def exact_by_component(exact: Any, shapes: dict[Any, tuple[int, ...]]) -> list[Any]:
+    """Each component's true value, or `None`.
+
+    Args:
+        shapes: those of a dict's entries by key; that of anything else, under the key `None`.
+    """
+    if isinstance(exact, dict) and not exact.keys() <= shapes.keys():
+        returned = "no dict" if None in shapes else f"the keys {brief(list(shapes))}"
+        raise UlamValueError(
+            f"exact has the keys {brief(list(exact))}, but the function returns {returned}"
+        )
+    truths = []
+    for key, shape in shapes.items():
+        own: Any = exact.get(key) if isinstance(exact, dict) else exact
+        if np.shape(own) not in ((), shape):
+            raise UlamValueError(
+                f"exact has shape {np.shape(own)} but the function's value has shape {shape}"
+                + (
+                    "; give one exact value for each component"
+                    if key is None
+                    else f" for {key!r}; give a dict by name"
+                )
+            )
+        truths += np.broadcast_to(np.array(own), shape).ravel().tolist()
+    return truths
+
+
+def _exact_to_json(exact: Any) -> Any:
+    if isinstance(exact, dict):
+        return {"entries": [[encode(k, readable=True), to_lists(v)] for k, v in exact.items()]}
+    return None if exact is None else to_lists(exact)
+
+
+def _exact_from_json(data: Any) -> Any:
+    if isinstance(data, dict) and "entries" in data:
+        return {decode(key): from_lists(each) for key, each in data["entries"]}
+    return None if data is None else from_lists(data)
 
 
 def by_component(rows: Any, value: Floats) -> Floats:

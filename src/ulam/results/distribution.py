@@ -37,7 +37,7 @@ _FEWEST_BEYOND = 10
 # These warnings on the mean say nothing of a quantile.
 _ABOUT_THE_MEAN = frozenset({"heavy_tail", "low_ess", "no_hits", "tolerance_not_met"})
 _SHOWN_QUANTILES = (0.01, 0.05, 0.5, 0.95, 0.99)
-_MOST_SHOWN = 12
+MOST_SHOWN = 12
 
 
 @dataclass(frozen=True)
@@ -152,8 +152,8 @@ class OutputDistribution:
         """The probability of each bin, as an `Estimate`, and the bins' edges.
 
         Args:
-            bins: rising edges, or a number of equal bins over all but the outermost 0.1% on each
-                side. As in NumPy, a bin holds its lower edge, and the last one both.
+            bins: rising edges, or a number of equal bins. Those leave out 0.1% on each side, and
+                more of a long tail. A bin holds its lower edge, and the last one both.
         """
         own = self._only("histogram").bins
         if np.ndim(bins) == 0:
@@ -272,21 +272,29 @@ class OutputDistribution:
     def _parts(self) -> list[str | Table]:
         """What people read: the spread first, and then the figures with their errors."""
         components = self._components()
-        parts = [part for name, one in components[:_MOST_SHOWN] for part in one._own_parts(name)]
-        if len(components) > _MOST_SHOWN:
-            parts.append(f"{len(components) - _MOST_SHOWN} more components are not shown.")
-        warnings = once_each([*self.warnings, *self.sd.warnings])
-        return parts + [f"warning {warning}" for warning in warnings]
+        parts = [part for name, one in components[:MOST_SHOWN] for part in one._own_parts(name)]
+        if len(components) > MOST_SHOWN:
+            parts.append(f"{len(components) - MOST_SHOWN} more components are not shown.")
+        return parts + [f"warning {warning}" for warning in self._all_warnings()]
+
+    def _all_warnings(self) -> list[ResultWarning]:
+        known = {each.code for each in self.warnings}
+        of_sd = (each for each in self.sd.warnings if each.code not in known)
+        return [*self.warnings, *(replace(w, message=f"in the sd: {w.message}") for w in of_sd)]
+
+    def _show(self, value: float) -> str:
+        """A value of one output, to a thousandth of its spread, which an offset so cannot hide."""
+        low, high = self._rows[0].bins.at(np.array([0.025, 0.975]))
+        size = abs(value) / (high - low) if high > low else 0
+        digits = min(4 + int(math.log10(max(size, 1))), 17)
+        rounded_off = float(f"{value:.{digits}g}")
+        return f"{rounded_off:,.{15 if abs(value) < 1e15 else digits}g}"
 
     def _own_parts(self, name: str | None) -> list[str | Table]:
-        bins = self._rows[0].bins
-        low, median, high = bins.at(np.array([0.025, 0.5, 0.975]))
-        # Ends are given to a thousandth of the width, so that an offset does not hide it.
-        size = max(abs(low), abs(high)) / (high - low) if high > low else 1
-        form = f".{min(4 + max(int(math.log10(size)), 0), 17)}g"
+        low, median, high = map(self._show, self._rows[0].bins.at(np.array([0.025, 0.5, 0.975])))
         spread = (
-            f"{'The output' if name is None else name} has sd {self.sd.value:.4g}, and 95% of its "
-            f"values lie between {low:{form}} and {high:{form}} (median {median:{form}})."
+            f"{'The output' if name is None else name} has sd {self._show(self.sd.value)}, and 95% "
+            f"of its values lie between {low} and {high} (median {median})."
         )
         figures = {"sd": self.sd, "mean": self.mean} | {
             f"{p:.0%} quantile": self._estimate(lambda row, p=p: row.bins.quantile(p))  # type: ignore[misc]

@@ -80,9 +80,7 @@ def _component(entry: Estimate, at: int) -> Estimate:
 def estimate_from_dict(data: Mapping[str, Any]) -> Estimate:
     """The estimate, named or not, that gave this `to_dict`."""
     cov = None if data["cov"] is None else from_lists(data["cov"])
-    failures = tuple(
-        Failure(int(each["replicate"]), str(each["message"])) for each in data.get("failures", ())
-    )
+    failures = failures_from(data)
     if "entries" in data:
         entries = {
             decode(key): replace(estimate_from_dict(entry), failures=failures)
@@ -117,6 +115,11 @@ def estimate_from_dict(data: Mapping[str, Any]) -> Estimate:
     )
     _require_sound(estimate)
     return estimate
+
+
+def failures_from(data: Mapping[str, Any]) -> tuple[Failure, ...]:
+    stored = data.get("failures", ())
+    return tuple(Failure(int(each["replicate"]), str(each["message"])) for each in stored)
 
 
 def _require_sound(estimate: Estimate) -> None:

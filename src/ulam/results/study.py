@@ -1,4 +1,4 @@
-"""The result of `compare`."""
+"""The result of `compare`, on which that of `simulate` builds."""
 
 import html
 import json
@@ -156,7 +156,7 @@ class Study:
         """What people read: the rows with rounded numbers, then the slopes."""
         has_warnings = any(row["warnings"] or row["failure"] for row in self.rows)
         slopes = [
-            {name: _setting(value) for name, value in row.items()}
+            {name: setting(value) for name, value in row.items()}
             | {
                 "slope": round(row["slope"], 2) + 0.0,
                 "slope_stderr": _digits(row["slope_stderr"], 1),
@@ -218,13 +218,13 @@ def _for_reading(row: Row, has_warnings: bool) -> Row:
         elif name in METRICS + METRICS_FROM_EXACT and name != "stderr":
             shown[_SHORT_NAMES.get(name, name)] = _digits(value, 3 if name == "z" else 2)
         elif name not in ("stderr", *_LAST_COLUMNS):
-            shown[name] = _setting(value)
+            shown[name] = setting(value)
     return shown | (
         {"warnings": "failed" if row["failure"] else row["warnings"]} if has_warnings else {}
     )
 
 
-def _setting(value: Any) -> Any:
+def setting(value: Any) -> Any:
     return f"{value:.10g}" if isinstance(value, float) else value
 
 

@@ -1,5 +1,6 @@
 """The running state of `replicate`, and the estimate that follows from it."""
 
+from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -14,7 +15,9 @@ from ulam.execution.checksums import agree
 from ulam.integration import standard_error
 from ulam.integration.builder import build_estimate
 from ulam.integration.output import Output
+from ulam.results.distribution import with_distribution
 from ulam.results.estimate import Estimate, NamedEstimates
+from ulam.simulation.incidents import Incidents
 from ulam.simulation.labels import Labelled, Labels, aligned
 from ulam.simulation.outputs import entries, require_like
 from ulam.stats.moments import Moments, rescale
@@ -33,14 +36,16 @@ class OutputAccumulator:
     """Results are summarised in blocks that depend only on their indices.
 
     Attributes:
+        total: the replicates that the run is heading for.
         recent: for each output, its values since the last full block.
         kept: the full blocks, if the values are to be kept.
         probes: some indices with a sketch of their results, to recognise the function by.
         varied: a result has differed from the first, and heads `probes`.
         drawn: the most random numbers that a replicate used.
-        labels: those of replicate 0, for each output that is a Series or a DataFrame.
+        labels: those of the first replicate, for each output that is a Series or a DataFrame.
         extremes: the least and greatest values of the first rows, each with its replicate and
             that one's first rows. Rare events show there.
+        skipped: for each failure since the last full block, how many recent values came before it.
     """
 
     total: int
@@ -54,11 +59,27 @@ class OutputAccumulator:
     drawn: int = 0
     labels: dict[Any, Labels] = field(default_factory=dict, compare=False)
     extremes: dict[int, tuple[float, int, Floats]] = field(default_factory=dict, compare=False)
+    incidents: Incidents = field(default_factory=Incidents)
+    skipped: list[int] = field(default_factory=list)
 
-    def merge(self, index: int, result: tuple[Any, int]) -> "OutputAccumulator":
-        returned, drawn = result
+    @property
+    def merged(self) -> int:
+        """The replicates so far, failed ones included."""
+        full = 0 if self.values is None else self.values.moments.count
+        return full + (len(self.recent[0]) if self.recent else 0) + self.incidents.failed
+
+    def merge(self, index: int, result: tuple[Any, ...]) -> "OutputAccumulator":
+        """Args: result: what was returned, the numbers drawn, and any `Incident`."""
+        returned, drawn = result[0], result[1]
+        if drawn > self.drawn:
+            self.drawn = drawn
+        if len(result) > 2:
+            self.incidents.add(index, result[2])
+            if returned is None:
+                self.skipped.append(len(self.recent[0]) if self.recent else 0)
+                return self
         values = entries(returned)
-        if index == 0:
+        if not self.outputs:
             self.labels = {k: v.labels for k, v in values.items() if isinstance(v, Labelled)}
             values = self._aligned(values, index)
             self.outputs = [Output.of(key, value) for key, value in values.items()]
@@ -70,18 +91,17 @@ class OutputAccumulator:
             value = values.get(output.key)
             if value is None:
                 raise self._other_keys(index, values)
-            if type(value) is not float or output.shape:
+            if (type(value) is not float and type(value) is not bool) or output.shape:
                 value = aligned(value, self.labels.get(output.key), index)
                 require_like(output, value, index)
             column.append(value)
-        if drawn > self.drawn:
-            self.drawn = drawn
         if index < _PROBES or not self.varied:
             self._remember(index, sketch(returned))
         if len(self.recent[0]) == self.block:
             rows = self._recent_rows()
             self.extremes = self._with_extremes(rows)
             self.values, self.recent = self._with_block(rows), [[] for _ in self.recent]
+            self.skipped = []
             if self.kept is not None:
                 self.kept.append(rows)
         return self
@@ -95,6 +115,12 @@ class OutputAccumulator:
         assert values is not None
         kept = None if self.kept is None else np.concatenate([*self.kept, *rest], axis=1)
         cov, start, estimates = standard_error.covariance_of_simulation(values), 0, {}
+        failures, warnings = (
+            self.incidents.failures(),
+            [*self.incidents.warnings(self.merged), *warnings],
+        )
+        if values.moments.count == 1:
+            warnings.append(ResultWarning("too_few_replicates", "one gives no error bar. Run more"))
         for output in self.outputs:
             rows = slice(start, start := start + output.rows)
             own = values.of_rows(rows)
@@ -112,15 +138,31 @@ class OutputAccumulator:
                 replicates=moments.count,
                 seed=seed,
                 diagnostics={"spread_between": output.by_component(spread)}
-                | self._labels_of(output),
-                warnings=no_hits(output, moments, mean, "replicates", "Run more replicates"),
+                | self._labels_of(output)
+                | self.incidents.diagnostics(),
+                warnings=no_hits(
+                    output,
+                    moments,
+                    mean,
+                    "replicates",
+                    "Run more replicates",
+                    alone=len(values.hits) == 1,
+                ),
             )
             found = (*estimate.warnings, *warnings)
-            estimates[output.key] = replace(estimate, warnings=found, method=method)
-        return estimates[None] if list(estimates) == [None] else NamedEstimates.of(estimates, cov)
+            estimates[output.key] = replace(
+                estimate, warnings=found, method=method, failures=failures
+            )
+        is_one = list(estimates) == [None]
+        return with_distribution(estimates[None] if is_one else NamedEstimates.of(estimates, cov))
 
     def headline(self) -> str:
-        return replace(self, kept=None).estimate(0, [], {})._headline()
+        return replace(self, kept=None, incidents=Incidents()).estimate(0, [], {})._headline()
+
+    def essence(self) -> list[Any]:
+        """What the same replicates give again, in however many stages they were run."""
+        moments = None if self.values is None else self.values.moments
+        return [self.outputs, moments, self.recent, self.incidents.replicates]
 
     def witnesses(self) -> list[tuple[int, Callable[[Any], bool]]]:
         """Replicates that are worth replaying, rare ones first, each with a test of its result."""
@@ -140,12 +182,13 @@ class OutputAccumulator:
         return agree(rows, found[: len(rows), 0])
 
     def _with_extremes(self, rows: Floats) -> dict[int, tuple[float, int, Floats]]:
-        start = 0 if self.values is None else self.values.moments.count
+        start = self.merged - rows.shape[1] - len(self.skipped)
         head, extremes = rows[:_ROWS_WITH_EXTREMES], dict(self.extremes)
         for number, row in enumerate([*head, *-head]):
             column = int(row.argmax())
             if number not in extremes or row[column] > extremes[number][0]:
-                extremes[number] = float(row[column]), start + column, head[:, column].copy()
+                index = start + column + bisect_right(self.skipped, column)
+                extremes[number] = float(row[column]), index, head[:, column].copy()
         return extremes
 
     def _aligned(self, values: dict[Any, Any], index: int) -> dict[Any, Any]:
@@ -160,7 +203,7 @@ class OutputAccumulator:
         if self.probes and not self.varied and seen != self.probes[0][1]:
             self.probes.insert(0, (index, seen))
             self.varied = True
-        elif index < _PROBES:
+        elif index < _PROBES or not self.probes:
             self.probes.append((index, seen))
 
     def _recent_rows(self) -> Floats:
@@ -169,7 +212,8 @@ class OutputAccumulator:
 
     def _with_block(self, rows: Floats) -> ValueAccumulator:
         keep = tail_length(self.total, len(rows)) if len(rows) <= _MOST_ROWS_WITH_TAILS else 1
-        return (self.values or ValueAccumulator.empty(len(rows), keep)).add(rows)
+        values = self.values or ValueAccumulator.empty(len(rows), keep)
+        return replace(values, keep=max(keep, values.keep)).add(rows)
 
     def _other_keys(self, index: int, values: dict[Any, Any]) -> UlamValueError:
         now, first = (
@@ -177,7 +221,7 @@ class OutputAccumulator:
             for keys in (list(values), [output.key for output in self.outputs])
         )
         return UlamValueError(
-            f"replicate {index} returned {now} where replicate 0 returned {first}; "
+            f"replicate {index} returned {now} where the first returned {first}; "
             "every replicate must return the same keys"
         )
 
@@ -188,6 +232,8 @@ def _has_sketch(stored: Any, returned: Any) -> bool:
 
 def sketch(returned: Any) -> Any:
     """A few numbers that stand for a result of any size."""
+    if type(returned) is float or type(returned) is bool:
+        return returned
     if isinstance(returned, dict):
         return {key: sketch(value) for key, value in returned.items()}
     if isinstance(returned, Labelled):
@@ -199,10 +245,13 @@ def sketch(returned: Any) -> Any:
 
 
 def no_hits(
-    output: Output, moments: Moments, mean: Floats, what: str, remedy: str
+    output: Output, moments: Moments, mean: Floats, what: str, remedy: str, *, alone: bool
 ) -> list[ResultWarning]:
+    """Args: alone: there is no other output. Beside others, an indicator that is always true, like
+    a power of 1, gets no warning: its interval holds, and pins it to within 3 / n.
+    """
     n, level = moments.count, np.abs(output.magnitudes(mean))
-    rows = output.never_varied(moments) & ((level == 0) | output.is_boolean)
+    rows = output.never_varied(moments) & ((level == 0) | (output.is_boolean and alone))
     if not rows.any() or n < 2:
         return []
     is_true = bool(level[rows][0])

@@ -29,7 +29,7 @@ def labels_of(value: Any) -> Labels | None:
 
 
 def aligned(value: Any, first: Labels | None, index: int) -> Any:
-    """The numbers of `value`, in the order of the labels that replicate 0 had."""
+    """The numbers of `value`, in the order of the labels that the first replicate had."""
     if not isinstance(value, Labelled):
         return value
     numbers = value.values
@@ -39,7 +39,7 @@ def aligned(value: Any, first: Labels | None, index: int) -> Any:
         place = {label: position for position, label in enumerate(labels)}
         if not len(place) == len(labels) == len(wanted) or place.keys() != set(wanted):
             raise UlamValueError(
-                f"replicate {index} returned the labels {labels!r:.80} where replicate 0 returned "
+                f"replicate {index} returned the labels {labels!r:.80} where the first returned "
                 f"{wanted!r:.80}. Give each the same labels, as .reindex(labels, fill_value=0) "
                 "does, or return .to_numpy() to average by position"
             )

@@ -10,10 +10,17 @@ from ulam._util.errors import UlamTypeError, UlamValueError
 from ulam.integration.output import Output
 from ulam.simulation.labels import Labelled, labels_of
 
+NOT_FINITE_ADVICE = (
+    ', and dropping it would bias the answer. Mend the function, or pass on_error="record" to '
+    "count such replicates and leave them out"
+)
+
 
 def plain(returned: Any, index: int) -> Any:
     """A finite float, bool, complex number or array of its own, or a dict of those."""
-    if isinstance(returned, (float, int, np.ndarray)) or not isinstance(returned, Mapping):
+    if type(returned) is not dict and (
+        isinstance(returned, (float, int, np.ndarray)) or not isinstance(returned, Mapping)
+    ):
         return _numbers(returned, index, None)
     if not returned:
         raise UlamValueError(f"replicate {index} returned an empty dict; put a number in it")
@@ -49,9 +56,8 @@ def _numbers(value: Any, index: int, key: Any) -> Any:
         array = array.astype(complex if array.dtype.kind == "c" else float, "C", copy=False)
         if not np.isfinite(array).all():
             raise UlamValueError(
-                f"replicate {index} returned {array[~np.isfinite(array)][0]}{where}, and dropping "
-                "it would bias the answer. Mend the function; to run this replicate alone, pass "
-                f"it ulam.stream(rng, seed, replicate={index})"
+                f"replicate {index} returned {array[~np.isfinite(array)][0]}{where}"
+                + NOT_FINITE_ADVICE
             )
     return array if array.ndim else array.item()
 
@@ -61,7 +67,7 @@ def entries(returned: Any) -> dict[Any, Any]:
 
 
 def require_like(output: Output, value: Any, index: int) -> None:
-    """Raise unless `value` is like that of replicate 0."""
+    """Raise unless `value` is like that of the first replicate."""
     is_array = isinstance(value, np.ndarray)
     shape = value.shape if is_array else ()
     is_complex = value.dtype.kind == "c" if is_array else isinstance(value, complex)
@@ -69,9 +75,9 @@ def require_like(output: Output, value: Any, index: int) -> None:
         return
     where = "" if output.key is None else f" for {output.key!r}"
     raise UlamValueError(
-        f"replicate {index} returned shape {shape}{where} where replicate 0 returned "
+        f"replicate {index} returned shape {shape}{where} where the first returned "
         f"{output.shape}; every replicate must return the same shape"
         if shape != output.shape
-        else f"replicate {index} returned complex numbers{where} where replicate 0 returned "
+        else f"replicate {index} returned complex numbers{where} where the first returned "
         "real ones; if complex values are meant, add 0j to what the function returns"
     )

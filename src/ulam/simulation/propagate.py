@@ -285,7 +285,10 @@ def _result(
             replicates=len(seen.histograms),
             seed=seed,
             diagnostics={},
-            warnings=[*shared, *no_hits(entry, own.moments, means[rows], "draws", "Raise n")],
+            warnings=[
+                *shared,
+                *no_hits(entry, own.moments, means[rows], "draws", "Raise n", alone=len(bins) == 1),
+            ],
         )
         return replace(estimate, n=seen.evaluations + more_evaluations, method=method)
 

@@ -4,25 +4,29 @@ import pickle
 import re
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
-from ulam._util.errors import ResultWarning
+from ulam._util.errors import PluginError, ResultWarning, UlamValueError
 from ulam.execution.checksums import agree
 from ulam.execution.parallel.tasks import outcome_of
 from ulam.execution.probing import PROBE_SHARE
 from ulam.random import outside
 from ulam.random.block_seeding import BlockStreams
+from ulam.random.seeding import Streams
 from ulam.random.stream import Stream
-from ulam.simulation.accumulator import OutputAccumulator, sketch
-from ulam.simulation.outputs import plain
+from ulam.registry.method import describe_component, describe_kernels
+from ulam.results.estimate import Estimate
+from ulam.simulation.accumulator import OutputAccumulator
+from ulam.simulation.caught_warnings import WarningCatcher
+from ulam.simulation.incidents import Incident, Incidents, message_of
+from ulam.simulation.outputs import NOT_FINITE_ADVICE, plain
 
 # One replicate in so many is replayed.
 _REPLAY_SHARE, _MOST_REPLAYS = 100, 16
-_LONGEST_PROBE = 64
 _LONG_NUMBER = re.compile(r"\d{12}")
 _REMEDY = (
     "Take every random number from the stream that the function is given: "
@@ -36,52 +40,98 @@ class NotAsRecorded(Exception):
 
 @dataclass(frozen=True)
 class Simulation:
-    """The user's function, called by a replicate's index."""
+    """The user's function, called by a replicate's index.
+
+    Attributes:
+        records: an error becomes the replicate's result, and is not raised.
+        label: its condition in a study.
+    """
 
     fn: Callable[..., Any]
     args: tuple[Any, ...]
     streams: BlockStreams
     rng_name: str
+    method: dict[str, Any]
+    records: bool
+    label: str
+    catcher: WarningCatcher
 
-    def __call__(self, index: int) -> tuple[Any, int]:
-        stream = self.streams.replicate(index)
+    @classmethod
+    def of(
+        cls,
+        fn: Callable[..., Any],
+        args: tuple[Any, ...],
+        streams: Streams,
+        rng: Any,
+        records: bool,
+        label: str = "",
+    ) -> "Simulation":
+        """Args: rng: as the user gave it."""
+        spec = rng if isinstance(rng, str) else streams.rng
+        method = {
+            "rng": describe_component("rng", spec, streams.rng),
+            "kernels": describe_kernels(),
+        }
+        blocks = BlockStreams(streams)
+        return cls(fn, args, blocks, repr(spec), method, records, label, WarningCatcher())
+
+    def __call__(self, index: int) -> tuple[Any, ...]:
+        stream, returned, failure = self.streams.replicate(index), None, None
+        with self.catcher as caught:
+            try:
+                returned = plain(self.fn(stream, *self.args), index)
+            except Exception as error:
+                # A faulty generator is no failure of one replicate.
+                if not self.records or isinstance(error, PluginError):
+                    seed = " ".join(repr(self.streams.streams.seed).split())
+                    error.add_note(
+                        "To replay it, call the function with "
+                        f"ulam.stream({self.rng_name}, seed={seed}, replicate={index})."
+                    )
+                    raise
+                failure = message_of(error).removesuffix(NOT_FINITE_ADVICE)
+                failure = failure.removeprefix(f"replicate {index} ")
+        if failure is None and not caught:
+            return returned, stream.drawn
+        return returned, stream.drawn, Incident(failure, caught)
+
+    def raise_failure(self, incidents: Incidents) -> NoReturn:
+        """Every replicate failed: raise the first one's error, with its traceback."""
+        note = f"All {incidents.failed} replicates that were tried failed, so there is no result."
         try:
-            return plain(self.fn(stream, *self.args), index), stream.drawn
+            replace(self, records=False)(incidents.replicates[0])
         except Exception as error:
-            seed = " ".join(repr(self.streams.streams.seed).split())
-            error.add_note(
-                "To replay it, call the function with "
-                f"ulam.stream({self.rng_name}, seed={seed}, replicate={index})."
-            )
+            error.add_note(note)
             raise
+        raise UlamValueError(f"{note} The first gave {incidents.messages[0]}")
+
+    def estimate(self, seen: OutputAccumulator, warnings: list[ResultWarning]) -> Estimate:
+        return seen.estimate(self.streams.streams.seed, warnings, self.method)
 
     def result(self, index: int) -> Any:
         # For a few scattered replicates, seeding each alone is quicker than seeding its block.
         return self._result_on(self.streams.streams.replicate(index))
 
     def _result_on(self, stream: Stream) -> Any:
-        return outcome_of(lambda: plain(self.fn(stream, *self.args), stream.index))
+        with self.catcher:
+            return outcome_of(lambda: plain(self.fn(stream, *self.args), stream.index))
 
-    def probe(self, count: int) -> Callable[[], Any] | None:
-        """`None` if the run is so short that not even one replicate is a small share of it."""
-        size = min(count // PROBE_SHARE, _LONGEST_PROBE)
-        return partial(self._sketches, size) if size else None
-
-    def recheck(self, seen: OutputAccumulator, merged: int) -> tuple[Any, Any]:
-        some = seen.witnesses()[: max(_replays(seen.total), 2)]
-        return True, all(is_same(self.result(index)) for index, is_same in some)
+    def reproduces(self, seen: OutputAccumulator) -> bool:
+        """Whether some of a checkpoint's replicates come out as they did."""
+        count = max(_replays(seen.merged), 2) + seen.merged // PROBE_SHARE
+        return all(is_same(self.result(index)) for index, is_same in seen.witnesses()[:count])
 
     def warnings(
         self, seen: OutputAccumulator, generators: outside.OutsideGenerators, by_workers: bool
     ) -> list[ResultWarning]:
         """Whether the replicates used other randomness than their streams, or are copies."""
         witnesses, results = seen.witnesses(), [stored for _, stored in seen.probes]
-        count = _replays(seen.total)
+        count = _replays(seen.merged)
         if generators.have_moved():
             for index, _ in witnesses[: count + 2]:
                 if source := generators.drawn_by(partial(self.result, index)):
                     return _outside(f"the function draws from {source}")
-        if seen.total < 2:
+        if seen.merged - seen.incidents.failed < 2:
             return []
         stream = self.streams.replicate(witnesses[0][0])
         first = self._result_on(stream)
@@ -101,9 +151,6 @@ class Simulation:
         if not seen.varied and not ignores_stream and self._streams_are_copies():
             return _copies('the generator ignores its seed. Try rng="pcg64"')
         return []
-
-    def _sketches(self, size: int) -> list[Any]:
-        return [sketch(self.result(index)) for index in range(size)]
 
     def _streams_are_copies(self) -> bool:
         first, second = (outcome_of(partial(self.streams.replicate(i).uniform, 16)) for i in (0, 1))

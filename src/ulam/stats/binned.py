@@ -13,8 +13,9 @@ from ulam._util.typing import Floats, Ints
 from ulam.stats.histogram import Histogram
 from ulam.stats.tails import excess_spread, pareto_shape, tail_length
 
-# The skewness of the one point that a net puts in a far tail: 2 if that is exponential.
-_TAIL_SKEW = 2.5
+# Where a net's count is sure but for one point, the quantile itself fixes how many replicates have
+# that point. Its variance, at most 1/4, is then known as well as from this many replicates.
+_DOF_OF_ONE_POINT = 30
 # The spread of a few values from a long tail is mostly above this share of the true one.
 _TYPICAL_SPREAD = 0.6
 # As in `tail_diagnostics`: the index from which a variance is erratic, unless this many values
@@ -98,7 +99,11 @@ class Binned:
 
     def equal_bins(self, count: int) -> Floats:
         """Edges over all but the outermost values. On a lattice, each bin has as many points."""
-        low, high = self.at(np.array([_OUTERMOST, 1 - _OUTERMOST]))
+        low, first, last, high = self.at(np.array([_OUTERMOST, 0.025, 0.975, 1 - _OUTERMOST]))
+        if first < last:
+            # A long tail is cut at the width of the central 95% beyond that.
+            within = (self.high >= 2 * first - last) & (self.low <= 2 * last - first)
+            low, high = max(low, self.low[within][0]), min(high, self.high[within][-1])
         if low == high:
             low, high = self.low[0], self.high[-1]
         if low == high:
@@ -162,12 +167,16 @@ class Binned:
             else:  # Of an atom's two ends, the nearer decides.
                 inside = own * (self._ends[where] - p * self.n <= self._sizes[where] / 2)
             shares = (self.counts[:, :where].sum(axis=1) + inside) * count / self.n
-            # Nets may agree exactly, and the sample still resolves no less than one point.
-            variance, dof = shares.var(ddof=1) / count + 0.5 / self.n**2, count - 1
+            points = shares.var(ddof=1) * (self.n / count) ** 2
+            # Nets may agree exactly, and the sample still resolves no less than half a point.
+            variance = max(points * count, 0.25) / self.n**2
+            unknown = max(1 - 0.25 / max(points, 0.25), 1e-9)
+            dof = min((count - 1) / unknown**2, max(_DOF_OF_ONE_POINT, count - 1))
         student = float(stdtrit(dof, 0.975))
         reach = student * math.sqrt(variance)
         low, high = self.at(np.array([p - reach, p + reach]))
-        stderr = max(value - low, high - value) / student
+        # Beside an atom one side is empty, and the interval must span the other.
+        stderr = max((high - low) / 2, abs((high - value) - (value - low))) / student
         slope = stderr / math.sqrt(variance)
         # What a bin hides: a shape that no parabola fits, or which point of a lattice it is.
         lean = abs(float(self._lean[where]))
@@ -247,8 +256,6 @@ class Binned:
         variance = max(
             deviations.var(ddof=1) / count, jump**2 * unit / 6, _TYPICAL_SPREAD**2 * tails.sum()
         )
-        shares = tails / max(variance, tails.sum(), 1e-300)
-        skew += _TAIL_SKEW * (shares[0] ** 1.5 - shares[1] ** 1.5) / math.sqrt(count)
         stderr = math.hypot(math.sqrt(variance), EPSILON * math.sqrt(m2 / n))
         return Statistic(mean, stderr, count - 1, skew, deviations, heavy)
 

@@ -77,7 +77,8 @@ def derived(
 
     spreads, axes = np.linalg.eigh(correlation)
     moves = 2 * (axes * np.sqrt(np.maximum(spreads, 0))).T * np.where(units < np.inf, sizes, 0)
-    bends = [np.abs((function(x + move) + function(x - move)) / 2 - y) for move in moves]
+    bends = [np.abs(function(x + move) - y - slopes @ move) / 2 for move in (*moves, *-moves)]
+    allowance = len(x) * 8 * np.asarray(result.rounding) + 2.0**-10 * np.abs(parts).sum(axis=1)
     # At half of the straight part, a 95% interval misses twice as often on one side.
-    is_curved = ~(np.sum(bends, axis=0) <= stderr + len(x) * 8 * np.asarray(result.rounding))
+    is_curved = ~(np.sum(bends, axis=0) <= stderr + allowance)
     return Derived(products * scale * scale.T, result, is_curved, (slopes != 0).any(axis=0))

@@ -102,6 +102,8 @@ def _tail_edges(ordered: Floats) -> Floats:
     """Edges from where the upper tail is sparse to far beyond the largest value."""
     top = ordered[-_SPARSE:]
     scales = np.median(top) - top[0], np.ptp(ordered) / _SPARSE, abs(top[0]) / _SPARSE, 1e-6
-    with np.errstate(over="ignore"):
+    with np.errstate(over="ignore", under="ignore"):
         edges = top[0] + next(scale for scale in scales if scale > 0) * _TAIL
+        if top[-1] < 0:  # It may near 0 by powers of ten, and never get there.
+            edges = np.r_[edges, top[0] * (np.median(top) / top[0]) ** _TAIL]
     return np.asarray(edges[np.isfinite(edges)])

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ulam._util.errors import UlamError, UlamValueError, issue_warnings
+from ulam._util.errors import UlamError, issue_warnings
 from ulam._util.validation import whole_number
 from ulam.execution.checkpoint import InnerCheckpoints
 from ulam.execution.checksums import agree
@@ -23,7 +23,7 @@ from ulam.integration.integrate import evaluate
 from ulam.integration.problem import Problem
 from ulam.integration.stopping import DEFAULT_N
 from ulam.random.seeding import Seed
-from ulam.results.cell import Cell
+from ulam.results.cell import Cell, exact_by_component
 from ulam.results.estimate import Estimate
 from ulam.results.named import estimate_from_dict
 from ulam.results.study import Study
@@ -195,7 +195,7 @@ class _CellRunner:
             checkpoint=checkpoint,
             args=case.args,
         )
-        return evaluate(case.f, self.bounds, options)
+        return evaluate(case.f, self.bounds, options, by_name=True)
 
     def probe(self) -> list[Any]:
         """A very short plain run of each case."""
@@ -259,8 +259,6 @@ def _fingerprint(case: Case, bounds: Any, options: Options) -> Any:
 
 def _check_shape_of_exact(case: Case, bounds: Any, options: Options) -> None:
     problem = None if case.exact is None else _problem(case, bounds, options)
-    if problem is not None and np.shape(case.exact) not in ((), problem.function.shape):
-        raise UlamValueError(
-            f"exact has shape {np.shape(case.exact)} but the integrand's value has shape "
-            f"{problem.function.shape}; give one exact value for each component"
-        )
+    if problem is not None:
+        entries = getattr(problem.output, "entries", [problem.output])
+        exact_by_component(case.exact, {each.key: each.shape for each in entries})

@@ -88,11 +88,11 @@ def cases_of(f: Any, own_target: bool, params: Any, args: Any, exact: Any) -> li
             is_own = exact is None and own_target and isinstance(function, Integrand)
             truth = function.exact if is_own else exact
         labels = ({"args": each_args} if swept else {}) | settings
-        labels = {name: _label(value) for name, value in labels.items()}
+        labels = {name: label_of(value) for name, value in labels.items()}
         if any(case.labels == labels for case in cases):
             last = list(labels)[-1]
             labels[last] = f"{labels[last]} #{len(cases) + 1}"
-        cases.append(Case(function, each_args, _checked_exact(truth), labels))
+        cases.append(Case(function, each_args, checked_exact(truth), labels))
     return cases
 
 
@@ -129,14 +129,16 @@ def _configured(f: Any, settings: dict[str, Any]) -> Any:
     return partial(f, **settings)
 
 
-def _label(value: Any) -> Any:
+def label_of(value: Any) -> Any:
     value = value.item() if isinstance(value, np.generic) else value
     return value if isinstance(value, int | float | complex | str | None) else describe(value)
 
 
-def _checked_exact(exact: Any) -> Any:
+def checked_exact(exact: Any) -> Any:
     if exact is None:
         return None
+    if isinstance(exact, Mapping):
+        return {key: checked_exact(each) for key, each in exact.items() if each is not None}
     try:
         array = np.asarray(exact)
         if array.dtype.kind == "O":
@@ -145,7 +147,8 @@ def _checked_exact(exact: Any) -> Any:
         array = np.array("")
     if array.dtype.kind not in "biufc" or np.isnan(array).any():
         raise UlamValueError(
-            f"exact must be a number, an array, or a function of the parameters, not {exact!r}"
+            f"exact must be a number, an array, a dict of those or a function of the parameters, "
+            f"not {exact!r}"
         )
     array = array.astype(complex if array.dtype.kind == "c" else float)
     return array if array.ndim else array.item()
