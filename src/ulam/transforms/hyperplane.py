@@ -15,6 +15,8 @@ _STEPS, _MOST_STEPS = 6, 24
 _FINEST = 1e-7
 # The share of the lines that must cross the edge.
 _CROSSING = 0.8
+# The region must hold a point of the plane's normal at one of these distances beyond it.
+_BEYOND = np.array([0.1, 0.3, 1, 2])
 
 
 class Edge(NamedTuple):
@@ -76,5 +78,9 @@ def fit_edge(
         (ahead + behind) / 2,
     )
     length = float(np.linalg.norm(normal))
+    # One face of a corner is a plane too, but its nearest point lies outside the region.
+    beyond = np.outer(normal, levels.mean() / length + _BEYOND) / length
+    if not (sample.evaluate(beyond, "normal")[1] > -np.inf).any():
+        return None
     doubt = 3 * float(width + levels.std()) if width > _FINEST else 0.0
     return Edge(normal / length, float(levels.mean()) / length, doubt)

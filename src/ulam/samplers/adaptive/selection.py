@@ -35,6 +35,8 @@ _PIECEWISE_GAIN = 0.15
 _MILD_ORDER = 0.2
 # A sample of this efficiency shows the integrand well.
 _EVEN = 0.25
+# With fewer effective points than this for each coordinate, a fit cannot see correlations.
+_EFFECTIVE_A_COORDINATE = 6
 
 
 class _Enough(Exception):
@@ -66,6 +68,7 @@ class Selection:
         self._candidates: list[PilotRun] = []
         # The runs whose points lie in the target's own spaces, and the hits of the unfitted ones.
         self._outermost: list[PilotRun] = []
+        self._outer_of: dict[Composition, PilotRun] = {}
         self._hits, self._runs, self._is_probed = 0, 0, False
 
     def best(self) -> PilotRun | None:
@@ -132,7 +135,7 @@ class Selection:
         """
         own: list[PilotRun] = []
         best: list[PilotRun] = []
-        sample, stalled = best_to_fit(runs), 0
+        sample, stalled, size = best_to_fit(runs), 0, self._size
         with suppress(BudgetSpent, IntegrandFailed, np.linalg.LinAlgError):
             while len(own) < _MOST_FITS and (transform.explores or sample[0].shows_something):
                 pool = Pool(self.pilots, outer, sample, self._hits >= FEWEST_HITS)
@@ -143,7 +146,7 @@ class Selection:
                         f"{type(transform).__name__}.fit returned {fitted!r}; it "
                         "must return a Transform or None"
                     )
-                transform, run = fitted, self._run_inside(outer, fitted, own)
+                transform, run = fitted, self._run_inside(outer, fitted, own, size)
                 own.append(run)
                 if transform.explores:
                     self._take_in(run)
@@ -159,6 +162,8 @@ class Selection:
                     run.log_mass > each.log_mass + 1 for each in own[:-1]
                 )
                 stalled = 0 if gain > _GAIN or is_rising else stalled + 1
+                if stalled and self._is_starved(run):
+                    size, stalled = 4 * size, 0
                 if stalled >= self._patience(run, pool):
                     break
                 sample = (
@@ -169,9 +174,12 @@ class Selection:
         runs += own if transform.explores or not own else best_to_fit(own)
         return best
 
-    def _run_inside(self, outer: PilotRun, inner: Transform, earlier: list[PilotRun]) -> PilotRun:
+    def _run_inside(
+        self, outer: PilotRun, inner: Transform, earlier: list[PilotRun], size: int
+    ) -> PilotRun:
         composition = replace(outer.composition, margins=self.pilots.boundary.margins)
-        run = self._run(composition.around(inner), max(self._size, inner.fewest_points))
+        run = self._run(composition.around(inner), max(size, inner.fewest_points))
+        self._outer_of[run.composition] = outer
         if inner.fewest_points > 1:
             # A quarter of its run says nothing, and the integrand is as smooth as it was.
             run.rate = np.maximum(outer.rate, _SLOW_RATE) + _PIECEWISE_GAIN
@@ -189,6 +197,15 @@ class Selection:
             math.inf
             if scores[0] == math.inf
             else scores[0] - scores[1] + (spreads[0] - spreads[1]) / 3
+        )
+
+    def _is_starved(self, run: PilotRun) -> bool:
+        """Whether a leading fit has stalled for want of points, which can be had."""
+        score = self._ranking.score
+        return (
+            run.size == self._size <= min(self.pilots.spare / 12, self._budget.longest / 4)
+            and run.ess < min(_EFFECTIVE_A_COORDINATE * self._pilot.target.dim, _EVEN * run.size)
+            and score(run) < score(self._leader()) + _GAIN
         )
 
     def _patience(self, run: PilotRun, pool: Pool) -> int:
@@ -229,6 +246,12 @@ class Selection:
                     else longer[-1].rate
                 )
         self._candidates = longer or self._candidates
+        leader = self._leader()
+        if ranking.score(leader) > least + _BEHIND and leader.composition in self._outer_of:
+            # The longer run has met something that the fit missed, and so can mend it.
+            self.pilots.allowance = self._budget.allowance(ranking.score(leader), ranking.planned)
+            inner, outer = leader.composition.transforms[-1], self._outer_of[leader.composition]
+            self._fit(inner, outer, [leader])
 
     def _may_vary(self, run: PilotRun) -> bool:
         """Whether a run's transforms are worth trying on other point sets."""
