@@ -28,7 +28,7 @@ class Mapped(Sampler):
     Args:
         unreachable: the share of the integral that lies beyond the reach of floats.
         unvisited: the share that was seen while adapting and that the run is likely to miss.
-        jump: the size of the terms' jumps along the first coordinate, relative to their mean.
+        jump: the size of the terms' jumps along one coordinate, relative to their mean.
     """
 
     keeps_mass = True

@@ -25,6 +25,9 @@ _SPARSE = 0.005
 _POWER = 0.6
 # No cell gets less than this part of its share of the mass, which bounds the terms.
 _LEAST_FOR_MASS = 0.125
+# If the highest cells keep this share of the variance, halving has met a pole. Its heavy tail would
+# rule the error, and yet be too small beside the other terms for the diagnostics to see.
+_RULING = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +68,9 @@ class Partition(Transform):
         cells = Cells.grown(sample, count)
         size = 1 << (count * _PILOT_POINTS_A_CELL // 2).bit_length()
         volumes = cells.widths.prod(axis=0)
+        variances = (volumes * cells.spreads) ** 2
+        if variances[np.argsort(cells.tops)[-2:]].sum() > _RULING * variances.sum():
+            return None
         errors, masses = (volumes * cells.spreads + 1e-300) ** _POWER, volumes * cells.tops + 1e-300
         wishes = np.maximum(errors / errors.sum(), _LEAST_FOR_MASS * masses / masses.sum())
         shares = _powers_of_two(wishes, 2 / size)

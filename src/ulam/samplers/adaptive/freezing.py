@@ -10,6 +10,7 @@ from ulam.samplers.adaptive.spaces import FARTHEST_SCORE
 from ulam.samplers.mapped import Mapped
 from ulam.samplers.screened import ScreenedSobol
 from ulam.samplers.sobol import Sobol
+from ulam.stats.jumps import jump_size
 from ulam.targets import Batch
 
 # A distribution is asked for scores up to this, a chance of 1e-12, or as far as the mass goes.
@@ -20,6 +21,8 @@ _LAST_SCORES = 5.0
 _NEAR_MARGIN = 4.0
 # Screening scrambles pays for replicates of this many points, on an error that falls this fast.
 _SCREENED_SIZE, _SCREENED_RATE = 1 << 14, 0.9
+# Each coordinate that is searched for jumps costs a sort.
+_JUMP_AXES = 4
 
 
 def frozen(pilots: Pilots, run: PilotRun) -> Mapped:
@@ -38,7 +41,7 @@ def frozen(pilots: Pilots, run: PilotRun) -> Mapped:
         composition = replace(
             composition, reach=min(max(float(farthest) + 1, _USUAL_REACH), FARTHEST_SCORE)
         )
-    return Mapped(sampler, composition, unreachable, unvisited, run.jump)
+    return Mapped(sampler, composition, unreachable, unvisited, _ruling_jump(run))
 
 
 def _gives_scores(pilots: Pilots, run: PilotRun) -> bool:
@@ -65,3 +68,16 @@ def _unreachable(pilots: Pilots, run: PilotRun) -> float:
             shares = shares * ~boundary.ends_in_peak
         probed, at_limit = float(shares.sum()), near[0] | near[1]
     return max(probed, float(np.exp(run.log_terms[at_limit.any(axis=0)]).sum()) / run.size)
+
+
+def _ruling_jump(run: PilotRun) -> float:
+    """The size of the terms' jumps along a coordinate, if they vary little otherwise."""
+    # In one dimension every run looks for jumps itself, and a partition is made of them.
+    if len(run.start) == 1 or run.sampler.independent or run.fewest_points > 1:
+        return 0.0
+    largest = 0.0
+    for row in run.start[:_JUMP_AXES]:
+        steps = np.linalg.norm(np.diff(run.terms[:, row.argsort()]), axis=1)
+        jumps = jump_size(row, run.terms, run.terms)
+        largest = float(jumps.max(initial=largest, where=jumps > steps / 2))
+    return largest

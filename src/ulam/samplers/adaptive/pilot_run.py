@@ -11,6 +11,7 @@ from ulam.core.sampler import Sampler
 from ulam.core.transform import Space
 from ulam.samplers.adaptive.composition import Composition
 from ulam.samplers.cube import SequenceSampler
+from ulam.stats.tail_diagnostics import FEWEST_EFFECTIVE
 from ulam.stats.weights import effective_size, from_logs
 from ulam.targets import Batch
 
@@ -38,7 +39,7 @@ class PilotRun:
             of the largest.
         error: per row, the logarithm of the mean's error relative to `mass`. It falls at the power
             `rate`.
-        jump: the size of the terms' jumps along the first coordinate, relative to their mean.
+        terms: those of the rows that steer, relative to `mass`.
         last: the points after the outermost transform.
         failed: the integrand was not finite at a point that counts.
     """
@@ -56,13 +57,17 @@ class PilotRun:
     top: Floats
     error: Floats
     rate: Floats
-    jump: float
+    terms: Floats
     last: Floats
     failed: bool
 
     @property
     def size(self) -> int:
         return len(self.log_terms)
+
+    @property
+    def fewest_points(self) -> int:
+        return max((each.fewest_points for each in self.composition.transforms), default=1)
 
     @cached_property
     def ess(self) -> float:
@@ -109,13 +114,16 @@ def error_and_rate(sampler: Sampler, terms: Floats, periodic: bool) -> tuple[Flo
     same measure on the four quarters of the run gives the rate.
     """
     rows, m = terms.shape
+    independent = terms.std(axis=1) / math.sqrt(m) + _ROUNDING
     if not (isinstance(sampler, SequenceSampler) and rows):
-        return terms.std(axis=1) / math.sqrt(m) + _ROUNDING, np.full(rows, 0.5)
+        return independent, np.full(rows, 0.5)
     whole = _usual_size(sampler.spectrum(terms))
     quarters = _usual_size(sampler.spectrum(terms.reshape(4 * rows, -1)).reshape(rows, -1))
     excess = np.clip(np.log(quarters / whole) / math.log(4) - 0.5, 0, 1.5 + periodic)
-    error = _ERROR_SHARE * whole
-    return error, 0.5 + excess + periodic * np.clip(excess - 0.3, 0, _PERIODIC_GAIN)
+    rate = 0.5 + excess + periodic * np.clip(excess - 0.3, 0, _PERIODIC_GAIN)
+    # The coefficients of a few equal terms may nearly all cancel.
+    is_sparse = np.count_nonzero(terms, axis=1) < FEWEST_EFFECTIVE
+    return np.where(is_sparse, independent, _ERROR_SHARE * whole), np.where(is_sparse, 0.5, rate)
 
 
 def _usual_size(squares: Floats) -> Floats:

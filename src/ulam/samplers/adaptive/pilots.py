@@ -15,7 +15,6 @@ from ulam.samplers.adaptive.pilot_run import PilotRun, error_and_rate
 from ulam.samplers.adaptive.ranking import Ranking
 from ulam.samplers.adaptive.spaces import Spaces
 from ulam.samplers.cube import SequenceSampler
-from ulam.stats.jumps import jump_size
 from ulam.stats.weights import log_sum
 from ulam.targets import Batch
 
@@ -55,7 +54,6 @@ class Pilots:
         if m > self.spare:
             raise BudgetSpent
         dim, stream = self.target.dim, self.pilot.stream
-        is_sequence = isinstance(sampler, SequenceSampler)
         if isinstance(sampler, SequenceSampler):
             y = next(sampler.sequence(dim, m, stream).blocks(0, m, m))
         else:
@@ -80,9 +78,6 @@ class Pilots:
         error, rate = np.ones(len(terms)), np.full(len(terms), 0.5)
         error[rows], rate[rows] = error_and_rate(sampler, terms[rows], periodic)
         self.ranking.remember(last, last_space, logs, log_terms)
-        looks_for_jumps = (
-            is_sequence and dim > 1 and bool(inner) and rows.any() and inner[0].fewest_points == 1
-        )
         return PilotRun(
             composition,
             sampler,
@@ -97,7 +92,7 @@ class Pilots:
             top,
             np.log(error),
             rate,
-            jump=_ruling_jump(y[0], terms[rows]) if looks_for_jumps else 0.0,
+            terms=terms[rows],
             last=last.points,
             failed=bool((log_weights[failing] > log_weights.max() + NEGLIGIBLE).any()),
         )
@@ -167,13 +162,6 @@ class Pilots:
         if batch.weights is not None:
             signs = signs * np.sign(batch.weights)
         return LogValues(signs, logs + log_weights, margins), log_weights
-
-
-def _ruling_jump(first: Floats, terms: Floats) -> float:
-    """The size of the terms' jumps along the first coordinate, if they vary little otherwise."""
-    steps = np.linalg.norm(np.diff(terms[:, first.argsort()]), axis=1)
-    jumps = jump_size(first, terms, terms)
-    return float(jumps.max(initial=0, where=jumps > steps / 2))
 
 
 def _distinct(terms: Floats) -> Mask:

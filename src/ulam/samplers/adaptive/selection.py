@@ -238,7 +238,7 @@ class Selection:
         longer = []
         for run, sampler in entries:
             with suppress(BudgetSpent, IntegrandFailed):
-                is_long = sampler is run.sampler and (run.size >= size or _fewest_points(run) > 1)
+                is_long = sampler is run.sampler and (run.size >= size or run.fewest_points > 1)
                 longer.append(run if is_long else self._run(run.composition, size, sampler))
                 longer[-1].rate = (
                     (2 * longer[-1].rate + run.rate) / 3
@@ -256,7 +256,7 @@ class Selection:
     def _may_vary(self, run: PilotRun) -> bool:
         """Whether a run's transforms are worth trying on other point sets."""
         is_smooth = run.rate[run.rows].min() > _SLOW_RATE
-        return bool(is_smooth and run.sampler is self._point_sets[0] and _fewest_points(run) == 1)
+        return bool(is_smooth and run.sampler is self._point_sets[0] and run.fewest_points == 1)
 
     def _run(self, composition: Composition, m: int, sampler: Sampler | None = None) -> PilotRun:
         periodic = any(each.periodic for each in composition.transforms[-1:])
@@ -305,7 +305,3 @@ class Selection:
 
     def _leader(self) -> PilotRun:
         return self._ranking.best(self._candidates)[0]
-
-
-def _fewest_points(run: PilotRun) -> int:
-    return max((each.fewest_points for each in run.composition.transforms), default=1)
