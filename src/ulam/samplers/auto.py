@@ -10,7 +10,6 @@ from ulam.core.sampler import Pilot, Sampler
 from ulam.samplers.adaptive.freezing import frozen
 from ulam.samplers.adaptive.selection import Selection
 from ulam.samplers.inversion import Inversion
-from ulam.samplers.lattice import Lattice
 from ulam.samplers.mcmc.metropolis import Metropolis
 from ulam.samplers.sobol import Sobol
 from ulam.samplers.uniform import Uniform
@@ -59,7 +58,7 @@ class Auto(Uniform):
         transforms = self.transforms
         if transforms is None:
             transforms = [kind() for kind in BUILT_IN.values()]
-        selection = Selection(pilot, transforms, [Sobol(), Lattice()])
+        selection = Selection(pilot, transforms, Sobol())
         best = selection.best()
         if may_use_chains and (best is None or best.ess < _LEAST_EFFICIENCY * best.size):
             return Metropolis().adapt(pilot)

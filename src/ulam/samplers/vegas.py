@@ -22,7 +22,7 @@ class Vegas(Uniform):
             return Uniform()
         # Left to itself an axis map settles on the peak that was hit best, so all are found first.
         transforms = [Widen(), EndpointPower(), Peaks(), SmoothAxes(), Axes()]
-        selection = Selection(pilot, transforms, [Uniform()], _is_separable)
+        selection = Selection(pilot, transforms, Uniform(), _is_separable)
         best = selection.best()
         return Uniform() if best is None else frozen(selection.pilots, best)
 

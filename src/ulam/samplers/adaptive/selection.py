@@ -1,4 +1,4 @@
-"""Choosing among transforms and point sets, with no knowledge of any particular one."""
+"""Choosing among transforms, with no knowledge of any particular one."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -27,7 +27,7 @@ _BEAM, _FINALISTS = 2, 3
 # Each transform roughens what later ones see, so in choosing what to build on it counts this much.
 _ROUGHNESS = 1.0
 # The error of a net on a jump falls at about this power. Fits of one transform are compared at it,
-# since the measured rate is too noisy; and a lattice gains nothing below it.
+# since the measured rate is too noisy.
 _SLOW_RATE = 0.7
 # A map with many pieces usually adds about this much to the rate, which its one run cannot show.
 _PIECEWISE_GAIN = 0.15
@@ -47,10 +47,10 @@ class Selection:
     """A beam search over compositions of transforms.
 
     Stage by stage, each transform is fitted inside the most promising compositions so far, run, and
-    fitted again while that pays. The finalists then get longer runs, on each point set.
+    fitted again while that pays. The finalists then get longer runs.
 
     Args:
-        point_sets: the first is used while fitting.
+        points: what feeds the transforms. One that makes the integrand periodic gets a lattice.
         admits: whether a composition may be chosen. Others still serve as pilot runs.
     """
 
@@ -58,10 +58,10 @@ class Selection:
         self,
         pilot: Pilot,
         transforms: Sequence[Transform],
-        point_sets: Sequence[Sampler],
+        points: Sampler,
         admits: Callable[[Composition], bool] = lambda _: True,
     ) -> None:
-        self._pilot, self._transforms, self._point_sets = pilot, transforms, point_sets
+        self._pilot, self._transforms, self._points = pilot, transforms, points
         self._admits, self._budget = admits, Budget(pilot)
         self.pilots = Pilots(pilot, self._budget.usual)
         self._ranking, self._size = self.pilots.ranking, self._budget.first
@@ -220,47 +220,40 @@ class Selection:
         return 4 if pool.tempered else 2 if has_missed or run.efficiency < 0.5 else 1
 
     def _final_round(self) -> None:
-        """Longer runs of the finalists, on each point set, as far as the budget goes."""
-        finalists, ranking = self._ranking.best(self._candidates, _FINALISTS), self._ranking
-        least = ranking.score(finalists[0])
-        self.pilots.allowance = self._budget.allowance(least, ranking.planned, is_final=True)
-        entries = [
-            (run, sampler)
-            for run in finalists
+        """Longer runs of the finalists, as far as the budget goes."""
+        ranking, budget = self._ranking, self._budget
+        best = ranking.best(self._candidates, _FINALISTS)
+        least = ranking.score(best[0])
+        self.pilots.allowance = budget.allowance(least, ranking.planned, is_final=True)
+        finalists = [
+            run
+            for run in best
             if ranking.score(run) < least + _BEHIND and run.ess >= FEWEST_EFFECTIVE
-            for sampler in (self._point_sets if self._may_vary(run) else [run.sampler])
         ]
-        if len(entries) < 2:
+        if not finalists or (len(finalists) == 1 and best[0].efficiency > _EVEN):
             return
-        size = max(
-            self._budget.final_size(ranking.planned, self.pilots.spare / len(entries)), self._size
-        )
+        size = budget.final_size(ranking.planned, self.pilots.spare / len(finalists))
         longer = []
-        for run, sampler in entries:
+        for run in finalists:
             with suppress(BudgetSpent, IntegrandFailed):
-                is_long = sampler is run.sampler and (run.size >= size or run.fewest_points > 1)
-                longer.append(run if is_long else self._run(run.composition, size, sampler))
-                longer[-1].rate = (
-                    (2 * longer[-1].rate + run.rate) / 3
-                    if run.sampler is self._point_sets[0]
-                    else longer[-1].rate
-                )
+                is_long = run.size >= size or run.fewest_points > 1
+                longer.append(run if is_long else self._longer(run, size))
         self._candidates = longer or self._candidates
         leader = self._leader()
         if ranking.score(leader) > least + _BEHIND and leader.composition in self._outer_of:
             # The longer run has met something that the fit missed, and so can mend it.
-            self.pilots.allowance = self._budget.allowance(ranking.score(leader), ranking.planned)
+            self.pilots.allowance = budget.allowance(ranking.score(leader), ranking.planned)
             inner, outer = leader.composition.transforms[-1], self._outer_of[leader.composition]
             self._fit(inner, outer, [leader])
 
-    def _may_vary(self, run: PilotRun) -> bool:
-        """Whether a run's transforms are worth trying on other point sets."""
-        is_smooth = run.rate[run.rows].min() > _SLOW_RATE
-        return bool(is_smooth and run.sampler is self._point_sets[0] and run.fewest_points == 1)
+    def _longer(self, run: PilotRun, size: int) -> PilotRun:
+        longer = self._run(run.composition, size)
+        longer.rate = (2 * longer.rate + run.rate) / 3
+        return longer
 
-    def _run(self, composition: Composition, m: int, sampler: Sampler | None = None) -> PilotRun:
+    def _run(self, composition: Composition, m: int) -> PilotRun:
         periodic = any(each.periodic for each in composition.transforms[-1:])
-        sampler = sampler or (Lattice(tent=False) if periodic else self._point_sets[0])
+        sampler = Lattice(tent=False) if periodic else self._points
         run = self.pilots.run(composition, sampler, m, periodic)
         self._runs += 1
         if not (composition.transforms or self._is_probed) and run.hits >= FEWEST_HITS:
@@ -298,8 +291,7 @@ class Selection:
                 raise _Enough
             # The best of many short runs was often lucky, and its forecast reaches far.
             with suppress(IntegrandFailed):
-                longer = self._run(leader.composition, size, leader.sampler)
-                longer.rate = (2 * longer.rate + leader.rate) / 3
+                longer = self._longer(leader, size)
                 self._candidates[self._candidates.index(leader)] = longer
                 self._take_in(longer)
 
