@@ -15,6 +15,7 @@ NAMES = [
     "evidence",
     "studies",
     "checks",
+    "workers",
     "generators",
     "plugins",
     "calibration",

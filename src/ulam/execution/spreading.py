@@ -47,6 +47,7 @@ class _Meter:
     Attributes:
         rates: seconds a point, in its last two timings.
         seconds: the time in those that showed it to be costly.
+        is_timed: one timing was long enough to show that; in a short one the call itself counts.
         points: how many it has given values for.
         size, pieces: of its last call.
     """
@@ -54,6 +55,7 @@ class _Meter:
     function: BatchFunction
     rates: tuple[float, ...] = ()
     seconds: float = 0.0
+    is_timed: bool = False
     points: int = 0
     size: int = 0
     pieces: int = 1
@@ -63,11 +65,17 @@ class _Meter:
         return min(self.rates, default=0.0)
 
     def is_costly(self, m: int) -> bool:
+        return self.is_timed and self.may_be_costly(m)
+
+    def may_be_costly(self, m: int) -> bool:
         return (rate := self.rate) > _COSTLY_POINT and rate * m > _COSTLY_CALL
 
     def note(self, m: int, seconds: float) -> None:
         self.rates = *self.rates[-1:], seconds / max(m, 1)
         self.points += m
+        self.is_timed = self.rate * m > _COSTLY_CALL or (
+            self.is_timed and self.rate > _COSTLY_POINT
+        )
         if seconds > _COSTLY_CALL and len(self.rates) > 1 and self.rate > _COSTLY_POINT:
             self.seconds += self.rate * m
         elif seconds > 5 * _SURE_SECONDS:
@@ -138,7 +146,7 @@ class Spreader:
     def values(self, function: BatchFunction, x: Floats, edges: Edges) -> Floats:
         meter, m = self._meter(function), x.shape[1]
         meter.size, meter.pieces = m, m if edges is None else len(edges) - 1
-        is_known_cheap = meter.rates and not meter.is_costly(m)
+        is_known_cheap = meter.rates and not meter.may_be_costly(m)
         if not m or (is_known_cheap and not (self._journal.inherited or self._expected)):
             began = time.perf_counter()
             values = function.evaluate(x, edges)
@@ -165,7 +173,9 @@ class Spreader:
 
     def expect(self, function: BatchFunction, x: Floats, edges: Edges) -> bool:
         meter = self._meter(function)
-        if not meter.is_costly(x.shape[1]):
+        # One timing may be a stall, and made-up values of a cheap `where` would waste work.
+        is_sure = len(meter.rates) > 1 or meter.rate > self.rate / 2
+        if not (is_sure and meter.is_costly(x.shape[1])):
             return False
         key = key_of(function.role, x, edges)
         if key not in self._expected:
@@ -239,9 +249,10 @@ class Spreader:
     def _evaluate_here(
         self, meter: _Meter, call: Call, x: Floats, edges: Edges, gap: tuple[int, int]
     ) -> None:
-        """The start of a gap: a task's worth, or one piece to time the function by."""
+        """The start of a gap: a task's worth, or enough to time the function by."""
         bounds = _bounds(edges, *gap)
-        points = _TASK_SECONDS / max(meter.rate, 1e-12) if len(meter.rates) > 1 else 0
+        seconds = _TASK_SECONDS if meter.is_timed and len(meter.rates) > 1 else 4 * _COSTLY_CALL
+        points = seconds / max(meter.rate, 1e-12) if meter.rates else 0
         pieces = max(int(points * (len(bounds) - 1) / (gap[1] - gap[0])), 1)
         task, began = _task(0, x, edges, bounds[: pieces + 1]), time.perf_counter()
         values = meter.function.evaluate(task.x, task.edges).copy()

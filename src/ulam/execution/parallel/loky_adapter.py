@@ -8,6 +8,7 @@ import contextlib
 import os
 import threading
 import time
+from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Future
 from functools import partial
 from typing import Any
@@ -16,9 +17,12 @@ from joblib.externals.loky import ProcessPoolExecutor
 from joblib.parallel import BatchedCalls
 
 from ulam.execution.parallel.executor import Done, Executor, Payload, WorkerLost
+from ulam.execution.parallel.pipes import Pipes, serve
 from ulam.execution.parallel.tasks import TaskResult, run_pickled
 
 _HANDOVER_SECONDS = 0.5
+# Opening a pipe costs about as much as it saves on this many tasks.
+_TASKS_BEFORE_PIPES = 4
 # The set that no run is using, with the settings that it was started with.
 _idle: list[tuple[dict[str, Any], Any]] = []
 _lock = threading.Lock()
@@ -41,27 +45,47 @@ class LokyExecutor(Executor):
         }
         self._backend, self._processes = backend, None
         self._last: Any = None
+        self._pipes: Pipes | None = None
+        self._with_inputs = 0
 
     @property
     def is_cold(self) -> bool:  # type: ignore[override]
         return self._processes is None and not self._has_idle()
 
     def submit(self, payload: Payload, start: int, stop: int, attach: bool, done: Done) -> None:
-        processes = self._processes = self._processes or self._take()
         arguments = (*payload.task(start, stop, attach), os.getpid())
-        call = BatchedCalls([(run_pickled, arguments, {})], self._backend.get_nested_backend())
+        if not payload.inputs(start, stop):
+            self._close_pipes()
+        elif self._pipes is None:
+            self._with_inputs += 1
+            if self._with_inputs > _TASKS_BEFORE_PIPES * self.size and os.name == "posix":
+                self._pipes = Pipes(self.size, partial(self._submit, serve))
+        if self._pipes is not None:
+            return self._pipes.submit(arguments, done)
+        future = self._submit(run_pickled, *arguments)
+        return future.add_done_callback(lambda _: done(partial(_result, future)))
+
+    def _submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        processes = self._processes = self._processes or self._take()
+        call = BatchedCalls([(function, arguments, {})], self._backend.get_nested_backend())
         try:
-            future = processes.submit(call)
+            future: Future[Any] = processes.submit(call)
         except BrokenExecutor as error:
             future = Future()
             future.set_exception(error)
         self._last = future
-        future.add_done_callback(lambda _: done(partial(_result, future)))
+        return future
+
+    def _close_pipes(self) -> None:
+        pipes, self._pipes, self._with_inputs = self._pipes, None, 0
+        if pipes is not None:
+            pipes.close()
 
     def check_workers(self) -> None:
         """loky reports a death through the tasks."""
 
     def close(self, *, kill: bool) -> None:
+        self._close_pipes()
         processes, self._processes = self._processes, None
         if processes is None:
             return
