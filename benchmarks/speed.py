@@ -13,6 +13,7 @@ import statistics
 import subprocess
 import sys
 import time
+import warnings
 from pathlib import Path
 from unittest import mock
 
@@ -75,7 +76,7 @@ def against_peers(timers):
     rows = []
     for case, peer, alone, power, rounds in (
         ("auto", "vegas", "gaussian", 23, ROUNDS),
-        ("auto", "vegas", "gaussian", 26, 1),
+        ("auto", "vegas", "gaussian", 25, 3),
         ("sobol", "qmc_quad", "gaussian", 23, ROUNDS),
         ("uniform", "whole_array", "gaussian", 23, ROUNDS),
         ("asian", "scipy_loop", "asian_payoff", 18, ROUNDS),
@@ -125,10 +126,13 @@ def diagnostics():
         return template
 
     def without(sampler):
-        with mock.patch.object(ValueAccumulator, "add", bare_add):
+        with (
+            mock.patch.object(ValueAccumulator, "add", bare_add),
+            warnings.catch_warnings(action="ignore"),
+        ):
             integral(gaussian, sampler, 2**23)
 
-    for name in ("uniform", "sobol", "auto"):
+    for name in ("uniform", "sobol"):
         share, *_ = time_ratio(
             lambda name=name: without(name), lambda name=name: integral(gaussian, name, 2**23), 9
         )

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ulam._kernels import kernels
 from ulam._util.errors import ResultWarning, UlamError, UlamTypeError, UlamValueError
 from ulam._util.floats import BELOW_ONE, SMALLEST
 from ulam._util.typing import Floats, Mask
@@ -78,10 +79,8 @@ class Inputs(Target):
         raise UlamValueError(f"{self} have no joint density")
 
     def from_unit(self, u: Floats) -> Batch:
-        from scipy.special import ndtri
-
         if self.mixing is not None:
-            return Batch(self.from_scores(ndtri(np.clip(u, SMALLEST, BELOW_ONE))))
+            return Batch(self.from_scores(kernels.ndtri(np.clip(u, SMALLEST, BELOW_ONE))))
         pairs = zip(self._marginals, u, strict=True)
         return Batch(np.concatenate([each.from_unit(row[None]).points for each, row in pairs]))
 

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ulam import registry
+from ulam._kernels import kernels
 from ulam._util.errors import UlamValueError
 from ulam._util.typing import Floats
 from ulam.execution.probing import probe_size, summary
@@ -67,11 +68,9 @@ class Model:
     mirrors: Floats | None = None
 
     def __call__(self, u: Floats) -> Floats:
-        from scipy.special import ndtri
-
         if self.mirrors is None:
             return self.at(self.inputs.from_unit(u).points)
-        z = ndtri(u)
+        z = kernels.ndtri(u)
         for mirror in self.mirrors[::-1]:
             z -= np.outer(2 * mirror, mirror @ z)
         return self.at(self.inputs.from_scores(z))
