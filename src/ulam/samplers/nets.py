@@ -3,7 +3,7 @@
 import numpy as np
 
 from ulam._kernels import Kind
-from ulam._util.typing import Ints
+from ulam._util.typing import Floats, Ints
 from ulam.random.stream import Stream
 from ulam.samplers.sequence import PointSequence
 from ulam.samplers.sobol_directions import SOBOL_DIMENSIONS, direction_digits
@@ -24,20 +24,19 @@ class Net(PointSequence):
     """
 
     def __init__(self, dim: int, length: int, stream: Stream, order: int = 1) -> None:
-        count, wide = max((length - 1).bit_length(), 1), dim * order
-        # Two halves, since a generator may make no more than 31 bits.
-        halves = (stream.uniform((count + 1, 2, wide)) * 2.0 ** (BITS // 2)).astype(np.uint64)
-        words = halves[:, 0] << np.uint64(BITS // 2) | halves[:, 1]
-        known = min(wide, SOBOL_DIMENSIONS)
-        # Beyond Sobol's dimensions, random columns still give pairwise independent points.
-        words[1:, :known] = _scramble(words[1:, :known])
-        if order > 1:
-            words = _interlace(words, order)
-        super().__init__(Kind.NET, words)
+        count = max((length - 1).bit_length(), 1)
+        words = scrambled_words(stream.uniform((count + 1, 2, dim * order)))
+        super().__init__(Kind.NET, words if order == 1 else _interlace(words, order))
 
-    @property
-    def columns(self) -> Ints:
-        return self.generator[1:]
+
+def scrambled_words(uniforms: Floats) -> Ints:
+    """A net's shift and columns, from random numbers of shape `(1 + columns, 2, dim)`."""
+    # Two halves, since a generator may make no more than 31 bits.
+    halves = (uniforms * 2.0 ** (BITS // 2)).astype(np.uint64)
+    words = halves[:, 0] << np.uint64(BITS // 2) | halves[:, 1]
+    # Beyond Sobol's dimensions, random columns still give pairwise independent points.
+    words[1:, :SOBOL_DIMENSIONS] = _scramble(words[1:, :SOBOL_DIMENSIONS])
+    return np.asarray(words)
 
 
 def _scramble(noise: Ints) -> Ints:

@@ -5,13 +5,15 @@ integrand that one replicate then makes most of the error. The choice looks at t
 and the random shift comes after it, so every point stays uniform and the estimate unbiased.
 """
 
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
+from ulam._kernels import Kind
 from ulam._util.typing import Floats, Ints
 from ulam.random.stream import Stream
-from ulam.samplers.nets import BITS, Net
+from ulam.samplers.nets import BITS, scrambled_words
+from ulam.samplers.sequence import PointSequence
 from ulam.samplers.sobol import Sobol
 
 # Measured on smooth integrands in 3 to 10 dimensions: the best of this many, judged on so many sets
@@ -30,24 +32,33 @@ class ScreenedSobol(Sobol):
         super().__init__()
         self.size = size
 
-    def sequence(self, dim: int, length: int, stream: Stream) -> Net:
-        nets = [Net(dim, _LONGEST, stream) for _ in range(_SCRAMBLES)]
-        return min(nets, key=self._aliasing)
+    def sequence(self, dim: int, length: int, stream: Stream) -> PointSequence:
+        uniforms = stream.uniform((_SCRAMBLES, _LONGEST.bit_length(), 2, dim))
+        judged = uniforms[:, : max(self.size.bit_length(), 2), :, :_AXES]
+        best = _best_scramble(judged.tobytes(), judged.shape)
+        return PointSequence(Kind.NET, scrambled_words(uniforms[best]))
 
-    def _aliasing(self, net: Net) -> float:
-        """A smooth integrand's expected squared error, from the sets of digits that alias.
 
-        Each digit of a coordinate is a linear function of the bits of a point's index. Two sets of
-        digits alias when their sums are the same function.
-        """
-        columns = net.columns[: self.size.bit_length() - 1, :_AXES, None]
-        bits = columns >> (BITS - np.arange(_DIGITS)).astype(np.uint64) & np.uint64(1)
-        functions = (bits.astype(np.int64).T << np.arange(len(columns))).sum(axis=-1).ravel()
-        weights, members = _light_sets(columns.shape[1])
-        keys = np.bitwise_xor.reduce(functions[members], axis=0) << 16 | np.arange(len(weights))
-        keys.sort()
-        same = np.flatnonzero(keys[1:] >> 16 == keys[:-1] >> 16)
-        return float(weights[keys[same] & 0xFFFF] @ weights[keys[same + 1] & 0xFFFF])
+@lru_cache(maxsize=64)
+def _best_scramble(uniforms: bytes, shape: tuple[int, ...]) -> int:
+    """Every segment of a replicate asks again, and choosing takes as long as its points do."""
+    candidates = np.frombuffer(uniforms).reshape(shape)
+    return int(np.argmin([_aliasing(scrambled_words(each)[1:]) for each in candidates]))
+
+
+def _aliasing(columns: Ints) -> float:
+    """A smooth integrand's expected squared error, from the sets of digits that alias.
+
+    Each digit of a coordinate is a linear function of the bits of a point's index. Two sets of
+    digits alias when their sums are the same function.
+    """
+    bits = columns[..., None] >> (BITS - np.arange(_DIGITS)).astype(np.uint64) & np.uint64(1)
+    functions = (bits.astype(np.int64).T << np.arange(len(columns))).sum(axis=-1).ravel()
+    weights, members = _light_sets(columns.shape[1])
+    keys = np.bitwise_xor.reduce(functions[members], axis=0) << 16 | np.arange(len(weights))
+    keys.sort()
+    same = np.flatnonzero(keys[1:] >> 16 == keys[:-1] >> 16)
+    return float(weights[keys[same] & 0xFFFF] @ weights[keys[same + 1] & 0xFFFF])
 
 
 @cache

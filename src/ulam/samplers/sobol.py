@@ -9,6 +9,7 @@ from ulam._util.validation import whole_number
 from ulam.random.stream import Stream
 from ulam.samplers.cube import SequenceSampler
 from ulam.samplers.nets import Net
+from ulam.samplers.sequence import PointSequence
 
 
 class Sobol(SequenceSampler):
@@ -21,7 +22,7 @@ class Sobol(SequenceSampler):
     def __init__(self, order: int = 1) -> None:
         self.order = whole_number("order", order)
 
-    def sequence(self, dim: int, length: int, stream: Stream) -> Net:
+    def sequence(self, dim: int, length: int, stream: Stream) -> PointSequence:
         return Net(dim, length, stream, self.order)
 
     def spectrum(self, terms: Floats) -> Floats:
