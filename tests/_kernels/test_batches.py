@@ -25,7 +25,7 @@ def test_long_batches_have_no_large_power_of_two_in_their_length(sampler):
 
     result = ulam.expect(path_mean, [st.norm()] * 32, sampler=sampler, n=2**17, seed=1, n_jobs=1)
     assert abs(result.value - 33 * 65 / 6 / 32) < 5 * result.stderr
-    assert max(lengths) > 1000 and all(m % 64 for m in lengths if m >= 512)
+    assert max(lengths) > 512 and all(m % 64 for m in lengths if m >= 512)
 
 
 @pytest.mark.parametrize("outer", [(), (Korobov(),)])

@@ -79,7 +79,8 @@ def test_workers_with_other_kernels_are_not_used(monkeypatch):
     from joblib.externals.loky import get_reusable_executor
 
     def run(n_jobs):
-        return ulam.integrate(np.cos, (0, 9), sampler="uniform", n=2**14, seed=1, n_jobs=n_jobs)
+        options = {"rng": "drand48", "seed": 1, "n_jobs": n_jobs, "keep": True}
+        return ulam.replicate(lambda stream: stream.normal(), 3000, **options)
 
     get_reusable_executor().shutdown(kill_workers=True)
     with monkeypatch.context() as patch:

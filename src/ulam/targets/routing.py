@@ -41,9 +41,13 @@ class Cut(NamedTuple):
         if m <= self.size:
             return 0, m
         step = -(-m // (min(-(-m // self.size), self.most) * _ALIGNED)) * _ALIGNED
-        if step % (64 * _ALIGNED) == 0:  # Such rows would share cache sets.
+        while step < m and (_shares_cache_sets(step) or _shares_cache_sets(m % step)):
             step += _ALIGNED
         return *range(0, m - 1, step), m
+
+
+def _shares_cache_sets(length: int) -> bool:
+    return length >= _SMALLEST_STAGE_PIECE and length % (8 * _ALIGNED) == 0
 
 
 WHOLE = Cut(1 << 62, 1)
