@@ -118,7 +118,7 @@ def coverage(n=2**15):
     table(f"Coverage of 95% intervals in {RUNS} runs of n = {n:,}", ["output", *columns], rows)
 
 
-def quantile_error(n=2**18, runs=40):
+def quantile_error(n=2**17, runs=40):
     rows = []
     for name, (fn, inputs, _, exact) in OUTPUTS.items():
         if len(inputs) == 5:
@@ -146,7 +146,7 @@ def indices(base=2**11):
             found = np.array(list(out.sensitivity.values())).T
             ours.append(found.astype(float) - exact)
             hits.append(list(map(covers, found.flat, exact.flat)))
-        for seed in range(RUNS // 4):
+        for seed in range(RUNS // 8):
             peer = st.sobol_indices(
                 func=lambda x, fn=fn: fn(**named(*x)), n=base, dists=[*inputs.values()], rng=seed
             )

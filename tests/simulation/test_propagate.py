@@ -97,7 +97,8 @@ def test_a_quantile_beyond_the_sample_points_to_probability():
     out = run(total, {"x": NORMAL}, n=4096)
     for call in (out.quantile, out.shortfall):
         with pytest.warns(ulam.UlamWarning, match="beyond_sample.*ulam.probability"):
-            assert not call(0.9999).reliable
+            found = call(0.9999)
+        assert not found.reliable and found.interval()[1] == math.inf
     with pytest.raises(ulam.UlamError, match="between 0 and 1"):
         out.quantile(99)
 

@@ -77,6 +77,11 @@ def test_objects_as_parameters_get_labels():
     assert found[("<lambda> #2", "high")] == 11 and found[("<lambda>", "low")] == 0
 
 
+def test_a_series_names_its_rows_whatever_their_order():
+    study = run(lambda stream, way: pd.Series({"a": 1, "b": 2})[::way], {"way": [1, -1]}, 5)
+    assert {(row["component"], row["value"]) for row in study.rows} == {("a", 1), ("b", 2)}
+
+
 def test_generators_are_compared():
     def triple(stream):
         x, y, z = stream.uniform(3)

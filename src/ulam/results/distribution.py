@@ -104,10 +104,14 @@ class OutputDistribution:
             row, shares = self._only("quantile of a list"), [_share(each) for each in p]
             found = [row.bins.quantile(each) for each in shares]
             sparse = self._sparse(max(shares, key=lambda each: abs(each - 0.5)), "quantile")
-            return _issued(_estimate(self.mean, (len(p),), found, sparse), sparse)
+            return _issued(
+                _estimate(self.mean, (len(p),), found, sparse, **self._open_ends(np.array(shares))),
+                sparse,
+            )
         share = _share(p)
         sparse = self._sparse(share, "quantile")
-        return _issued(self._estimate(lambda row: row.bins.quantile(share), sparse), sparse)
+        ends = self._open_ends(share)
+        return _issued(self._estimate(lambda row: row.bins.quantile(share), sparse, **ends), sparse)
 
     def shortfall(self, p: float, *, lower: bool = False) -> Estimate:
         """The expected shortfall: the mean of the outputs above the `p` quantile.
@@ -129,7 +133,7 @@ class OutputDistribution:
 
         beyond = share if flag("lower", lower) else 1 - share
         sparse = self._sparse(share, "shortfall", beyond, FEWEST_EFFECTIVE)
-        result = self._estimate(tail_mean, sparse)
+        result = self._estimate(tail_mean, sparse, **self._open_ends(share))
         return _issued(result, [w for w in result.warnings if w not in self.mean.warnings])
 
     def coverage_interval(self, level: float = 0.95, shortest: bool = False) -> tuple[Any, Any]:
@@ -285,15 +289,16 @@ class OutputDistribution:
     def _show(self, value: float) -> str:
         """A value of one output, to a thousandth of its spread, which an offset so cannot hide."""
         low, high = self._rows[0].bins.at(np.array([0.025, 0.975]))
-        size = abs(value) / (high - low) if high > low else 0
+        size = min(abs(value), abs(high)) / (high - low) if high > low else 0
         digits = min(4 + int(math.log10(max(size, 1))), 17)
         rounded_off = float(f"{value:.{digits}g}")
         return f"{rounded_off:,.{15 if abs(value) < 1e15 else digits}g}"
 
     def _own_parts(self, name: str | None) -> list[str | Table]:
         low, median, high = map(self._show, self._rows[0].bins.at(np.array([0.025, 0.5, 0.975])))
+        subject = "The output" if name is None else f"Output {name}"
         spread = (
-            f"{'The output' if name is None else name} has sd {self._show(self.sd.value)}, and 95% "
+            f"{subject} has sd {self._show(self.sd.value)}, and 95% "
             f"of its values lie between {low} and {high} (median {median})."
         )
         figures = {"sd": self.sd, "mean": self.mean} | {
@@ -314,7 +319,7 @@ class OutputDistribution:
         self,
         statistic: Callable[[_Row], Statistic],
         warnings: Sequence[ResultWarning] = (),
-        **ends: float,
+        **ends: Any,
     ) -> Estimate:
         found = [statistic(row) for row in self._rows]
         entries = {
@@ -348,6 +353,12 @@ class OutputDistribution:
             first = next(iter(self.mean)) if isinstance(self.mean, NamedEstimates) else 0
             raise UlamTypeError(f"a {what} is of one output; pick it, as out[{first!r}]")
         return self._rows[0]
+
+    def _open_ends(self, p: Floats | float) -> dict[str, Any]:
+        """With under three values due beyond a quantile, the sample may well end before it."""
+        shares = {"unseen_below": p, "unseen_above": 1 - p}
+        n = self._rows[0].bins.n
+        return {end: np.where(n * share < 3, np.inf, 0)[()] for end, share in shares.items()}
 
     def _sparse(
         self, p: float, what: str, beyond: float | None = None, fewest: int = _FEWEST_BEYOND
@@ -427,10 +438,9 @@ def _estimate(
     shape: tuple[int, ...],
     found: Sequence[Statistic],
     warnings: Sequence[ResultWarning],
-    least: float = -np.inf,
-    most: float = np.inf,
+    **ends: Any,
 ) -> Estimate:
-    """Statistics of the same run as `mean`."""
+    """Statistics of the same run as `mean`. Args: ends: further fields of the `ErrorShape`."""
     value, stderr, dof, skew = np.array([each[:4] for each in found], dtype=float).T
     own = [each for each in mean.warnings if each.code not in _ABOUT_THE_MEAN]
     if index := max((each.tail_index or 0 for each in found), default=0):
@@ -451,7 +461,7 @@ def _estimate(
         per_replicate=by_replicate if len(by_replicate) == mean.replicates else None,
         warnings=once_each([*warnings, *own]),
         diagnostics={},
-        _shape=ErrorShape(stderr, dof, skew, rounding, least=least, most=most),
+        _shape=ErrorShape(stderr, dof, skew, rounding, **ends),
         _describe=None,
     )
 

@@ -18,7 +18,7 @@ def components_of(estimate: Estimate) -> list[tuple[str | None, Estimate]]:
     found = []
     for key, entry in estimate._by_name().items():
         for at, index in enumerate(np.ndindex(np.shape(entry.value))):
-            place = ",".join(map(str, index))
+            place = ",".join(str(axis[i]) for axis, i in zip(_axes(entry), index, strict=True))
             name = place if key is None else f"{key}[{place}]" if place else str(key)
             found.append((name or None, _component(entry, at) if index else entry))
     return found
@@ -55,6 +55,13 @@ def flattened(estimate: Estimate) -> Estimate:
         },
         _shape=ErrorShape.joined(shapes),
     )
+
+
+def _axes(entry: Estimate) -> list[Any]:
+    """The labels along each axis of the value: those of a Series or a DataFrame, or positions."""
+    if (labels := entry.diagnostics.get("labels")) is None or not np.ndim(entry.value):
+        return [range(length) for length in np.shape(entry.value)]
+    return [labels] if np.ndim(entry.value) == 1 else list(labels)
 
 
 def _component(entry: Estimate, at: int) -> Estimate:

@@ -238,6 +238,8 @@ def _heading(measure: str) -> str:
 
 def _shown(label: Any) -> Any:
     """Numbers stay numbers, and so stand to the right, unless printing would round them."""
+    if label is None:
+        return "None"
     return label if isinstance(label, float) and float(f"{label:.4g}") == label else setting(label)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -20,7 +20,7 @@ from ulam.targets import Box
 
 State = TypeVar("State")
 # Long replicates are more accurate, and many give a steadier error bar.
-_FEWEST_REPLICATES = 8
+_FEWEST_REPLICATES = 10
 # A replicate is cut into this many segments, so that over a hundred workers have work, but into
 # none so short that merging it costs as much as a quick model, nor so long that progress stalls.
 _SEGMENTS, _SHORTEST_SEGMENT, _LONGEST_SEGMENT = 8, 1 << 12, 1 << 20
@@ -49,9 +49,12 @@ class Nets:
 
     def points(self, replicate: int, start: int, n: int) -> Iterator[Floats]:
         stream = self.streams.replicate(replicate, self.family, _FEWEST_REPLICATES * 4)
-        cube = Box([(0, 1)] * self.dim)
-        for batch in registry.resolve("sampler", "sobol").extend(cube, start, n, stream):
+        for batch in registry.resolve("sampler", "sobol").extend(self._cube, start, n, stream):
             yield batch.points
+
+    @cached_property
+    def _cube(self) -> Box:
+        return Box([(0, 1)] * self.dim)
 
 
 @dataclass(frozen=True)

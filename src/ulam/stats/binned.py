@@ -15,7 +15,7 @@ from ulam.stats.tails import excess_spread, pareto_shape, tail_length
 
 # Where a net's count is sure but for one point, the quantile itself fixes how many replicates have
 # that point. Its variance, at most 1/4, is then known as well as from this many replicates.
-_DOF_OF_ONE_POINT = 30
+_DOF_OF_ONE_POINT = 20
 # The spread of a few values from a long tail is mostly above this share of the true one.
 _TYPICAL_SPREAD = 0.6
 # As in `tail_diagnostics`: the index from which a variance is erratic, unless this many values
@@ -168,10 +168,10 @@ class Binned:
                 inside = own * (self._ends[where] - p * self.n <= self._sizes[where] / 2)
             shares = (self.counts[:, :where].sum(axis=1) + inside) * count / self.n
             points = shares.var(ddof=1) * (self.n / count) ** 2
-            # Nets may agree exactly, and the sample still resolves no less than half a point.
-            variance = max(points * count, 0.25) / self.n**2
+            # Nets may agree exactly, and the sample still resolves no less than about a point.
+            variance = max(points * count, 0.5) / self.n**2
             unknown = max(1 - 0.25 / max(points, 0.25), 1e-9)
-            dof = min((count - 1) / unknown**2, max(_DOF_OF_ONE_POINT, count - 1))
+            dof = min((count - 1) / unknown, max(_DOF_OF_ONE_POINT, count - 1))
         student = float(stdtrit(dof, 0.975))
         reach = student * math.sqrt(variance)
         low, high = self.at(np.array([p - reach, p + reach]))
@@ -232,7 +232,11 @@ class Binned:
             for side in (1, -1)
         ]
         indices = np.nan_to_num([pareto_shape(top) for top in tops], nan=-1)
-        heavy = float(indices.max()) if indices.max() > _HEAVY and ess < _AMPLE_ESS else None
+        heavy = (
+            float(indices.max())
+            if indices.max() > _HEAVY and ess < min(_AMPLE_ESS, n / 10)
+            else None
+        )
         if count == 1:
             dof = float(np.clip(2 / max(1 / ess - 1 / n, 1e-9), 1, n - 1))
             return Statistic(mean, math.sqrt(m2 / n / (n - 1)), dof, skew, np.zeros(1), heavy)
