@@ -14,6 +14,8 @@ NAMES = [
     "fits",
     "evidence",
     "studies",
+    "simulation_studies",
+    "propagation",
     "checks",
     "workers",
     "generators",

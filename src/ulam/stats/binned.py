@@ -159,7 +159,7 @@ class Binned:
 
         value, (where, t) = float(self.at(p)), self._locate(p)
         count, width = len(self.counts), float(self.high[where] - self.low[where])
-        shares, variance, dof = np.zeros(1), p * (1 - p) / self.n, max(self.n - 1, 1)
+        shares, variance, dof = np.zeros(1), p * (1 - p) / self.n, max(self.n - 1, 1.0)
         if count > 1:
             own = self.counts[:, where]
             if width:
