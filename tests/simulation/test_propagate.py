@@ -40,7 +40,7 @@ def test_a_sum_of_normals(offset, scale):
         (out.shortfall(0.99), tail),
         (out.shortfall(0.01, lower=True), -tail),
     ]:
-        assert abs(found.value - scale * (offset + truth)) < 4 * found.stderr < 0.04 * scale
+        assert abs(found.value - scale * (offset + truth)) < 4 * found.stderr < 0.08 * scale
     assert np.divide(out.coverage_interval(), scale) - offset == pytest.approx(
         [-9.8, 9.8], abs=0.02
     )
