@@ -2,13 +2,14 @@
 
 import math
 import time
+import warnings
 
 import numpy as np
 from report import table
 
 import ulam
 
-RUNS, REPLICATES = 400, 500
+RUNS, REPLICATES = 400, 1000
 
 
 def estimators(stream, n):
@@ -105,6 +106,7 @@ def balance(workers=8):
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", ulam.UlamWarning)
     title = f"Coverage of 95% intervals in {RUNS} runs of {REPLICATES} replicates"
     table(title, ["figure", "coverage"], [*study_coverage(), *derived_coverage()])
     columns = ["conditions", "replicates", "CPU µs a replicate"]

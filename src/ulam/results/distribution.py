@@ -19,23 +19,21 @@ from ulam._util.errors import (
     issue_warnings,
     once_each,
 )
-from ulam._util.floats import EPSILON, ignoring_underflow
+from ulam._util.floats import ignoring_underflow
 from ulam._util.json_codec import from_lists, to_lists
 from ulam._util.tables import Table, show
 from ulam._util.typing import Floats
 from ulam._util.validation import brief, confidence_level, flag, whole_number
 from ulam.results.estimate import Estimate, NamedEstimates, UnknownNameError, warnings_to_list
 from ulam.results.named import components_of, estimate_from_dict
+from ulam.results.statistics import ABOUT_THE_MEAN, estimate_like, joint_covariance
 from ulam.stats.binned import Binned, Statistic
 from ulam.stats.histogram import Histogram
-from ulam.stats.intervals import ErrorShape
 from ulam.stats.rounding import rounded
 from ulam.stats.tail_diagnostics import FEWEST_EFFECTIVE
 
 # With fewer values beyond a quantile, the count there is too far from normal for its interval.
 _FEWEST_BEYOND = 10
-# These warnings on the mean say nothing of a quantile.
-_ABOUT_THE_MEAN = frozenset({"heavy_tail", "low_ess", "no_hits", "tolerance_not_met"})
 _SHOWN_QUANTILES = (0.01, 0.05, 0.5, 0.95, 0.99)
 MOST_SHOWN = 12
 
@@ -105,7 +103,9 @@ class OutputDistribution:
             found = [row.bins.quantile(each) for each in shares]
             sparse = self._sparse(max(shares, key=lambda each: abs(each - 0.5)), "quantile")
             return _issued(
-                _estimate(self.mean, (len(p),), found, sparse, **self._open_ends(np.array(shares))),
+                estimate_like(
+                    self.mean, (len(p),), found, sparse, **self._open_ends(np.array(shares))
+                ),
                 sparse,
             )
         share = _share(p)
@@ -167,7 +167,7 @@ class OutputDistribution:
             if edges.ndim != 1 or len(edges) < 2 or not (np.diff(edges) > 0).all():
                 raise UlamValueError(f"bins must be a number or rising edges, not {brief(bins)}")
         found = own.shares(edges)
-        estimate = _estimate(self.mean, (len(found),), found, (), least=0, most=1)
+        estimate = estimate_like(self.mean, (len(found),), found, (), least=0, most=1)
         is_empty = np.equal(estimate.value, 0)
         return replace(
             estimate, _shape=replace(estimate._shape, unseen_above=is_empty / own.n)
@@ -187,7 +187,7 @@ class OutputDistribution:
             warning
             for each in [*self.sd._by_name().values(), *means]
             for warning in each.warnings
-            if warning.code in _ABOUT_THE_MEAN and len(means) == 1
+            if warning.code in ABOUT_THE_MEAN and len(means) == 1
         )
 
         def index(at: int) -> Estimate:
@@ -323,7 +323,7 @@ class OutputDistribution:
     ) -> Estimate:
         found = [statistic(row) for row in self._rows]
         entries = {
-            key: _estimate(mean, np.shape(mean.value), found[rows], warnings, **ends)
+            key: estimate_like(mean, np.shape(mean.value), found[rows], warnings, **ends)
             for (key, mean), rows in zip(
                 self.mean._by_name().items(), self._slices().values(), strict=True
             )
@@ -377,22 +377,6 @@ class OutputDistribution:
 _BIN_FIELDS = ("low", "high", "counts", "sums", "step")
 
 
-def joint_covariance(found: Sequence[Statistic], stderr: Floats) -> Floats | None:
-    """The correlations between replicates' figures, with the standard errors that are reported."""
-    deviations = np.array([each.deviations for each in found])
-    with np.errstate(all="ignore"):
-        if len(found) == 1:
-            return stderr[:, None] ** 2
-        if deviations.shape[1] < 2 or len(found) > 512:
-            return None
-        scaled = np.nan_to_num(deviations / stderr[:, None], posinf=0, neginf=0)
-        products = scaled @ scaled.T / (deviations.shape[1] * (deviations.shape[1] - 1))
-        sizes = np.sqrt(np.maximum(np.diag(products), 1))
-        correlation = products / sizes / sizes[:, None]
-        np.fill_diagonal(correlation, 1)
-        return np.asarray(np.where(correlation == 0, 0, correlation * stderr * stderr[:, None]))
-
-
 def with_distribution(result: Estimate) -> Estimate:
     """If it is a result of `replicate`, one whose `distribution` follows from the kept values."""
     if "sampler" in result.method or result.n != result.replicates:
@@ -431,39 +415,6 @@ def _of_replicates(result: Estimate) -> OutputDistribution:
             (bins,) = Binned.rows_of([Histogram.like(values).add(values)])
             rows.append(_Row(bins, float(mean), float(sd), None))
     return OutputDistribution(result, tuple(rows))
-
-
-def _estimate(
-    mean: Estimate,
-    shape: tuple[int, ...],
-    found: Sequence[Statistic],
-    warnings: Sequence[ResultWarning],
-    **ends: Any,
-) -> Estimate:
-    """Statistics of the same run as `mean`. Args: ends: further fields of the `ErrorShape`."""
-    value, stderr, dof, skew = np.array([each[:4] for each in found], dtype=float).T
-    own = [each for each in mean.warnings if each.code not in _ABOUT_THE_MEAN]
-    if index := max((each.tail_index or 0 for each in found), default=0):
-        message = (
-            f"this figure averages values with tail index {index:.2f}, so its error bar may be too "
-            "small; from 1 on, the figure itself does not exist. Quantiles are not affected"
-        )
-        own.append(ResultWarning("heavy_tail", message))
-    if not stderr.all():
-        own += [each for each in mean.warnings if each.code == "no_hits"]
-    by_replicate = (value[:, None] + [each.deviations for each in found]).T.reshape(-1, *shape)
-    rounding = 4 * EPSILON * np.nan_to_num(np.abs(value))
-    return replace(
-        mean,
-        value=value.reshape(shape) if shape else value.item(),
-        stderr=stderr.reshape(shape) if shape else stderr.item(),
-        cov=joint_covariance(found, stderr),
-        per_replicate=by_replicate if len(by_replicate) == mean.replicates else None,
-        warnings=once_each([*warnings, *own]),
-        diagnostics={},
-        _shape=ErrorShape(stderr, dof, skew, rounding, **ends),
-        _describe=None,
-    )
 
 
 def _issued(result: Estimate, warnings: Sequence[ResultWarning]) -> Estimate:

@@ -24,8 +24,9 @@ from ulam.integration.problem import Problem
 from ulam.random import outside
 from ulam.random.seeding import Seed
 from ulam.registry.method import describe_method
-from ulam.results.distribution import OutputDistribution, joint_covariance
+from ulam.results.distribution import OutputDistribution
 from ulam.results.estimate import Estimate
+from ulam.results.statistics import joint_covariance
 from ulam.simulation import rotation
 from ulam.simulation.accumulator import no_hits
 from ulam.simulation.inputs import ByName, Inputs, require_names

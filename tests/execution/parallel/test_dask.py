@@ -36,6 +36,17 @@ def on(client):
     return joblib.parallel_config(backend="dask", client=client)
 
 
+def test_studies_and_distributions_get_the_bits_of_a_local_run(client):
+    def both():
+        study = ulam.simulate(lambda stream, a: a * stream.normal(), {"a": [1, 2]}, 300, seed=4)
+        out = ulam.propagate(lambda a, b: a * b, {"a": [1, 2, 4], "b": range(9)}, n=2**14, seed=4)
+        return study.to_dict(), out.to_dict()
+
+    local = both()
+    with on(client):
+        assert both() == local
+
+
 def test_the_cluster_gives_the_bits_of_a_local_run(client):
     def integral():
         return ulam.integrate(lambda x: x * x, (0, 1), sampler="uniform", rtol=3e-3, seed=4)
