@@ -183,3 +183,9 @@ def test_workers_checkpoints_and_files_keep_every_bit(tmp_path, sampler):
 def test_bad_input_is_named(loglike, prior, options, message):
     with pytest.raises(ulam.UlamError, match=message):
         ulam.evidence(loglike, prior, seed=1, **options)
+
+
+def test_a_budget_too_small_for_ladders_still_gives_an_honest_result():
+    result = quietly(ulam.evidence, rosenbrock, [(-5, 5)] * 4, n=30_000, seed=1, n_jobs=1)
+    assert result.n <= 30_000 and result.value == pytest.approx(-15.1017, abs=0.3)
+    assert not result.reliable or abs(result.value + 15.1017) < 4.5 * result.stderr

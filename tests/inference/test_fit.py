@@ -226,3 +226,10 @@ def test_a_parameter_named_like_an_axis_of_arviz_is_kept():
     posterior = draws.to_arviz().posterior
     assert float(posterior["draw_"].mean()) == pytest.approx(1, abs=0.05)
     assert float(posterior["chain_"].mean()) == pytest.approx(2, abs=0.05)
+
+
+def test_a_saved_fit_keeps_its_best_fit(tmp_path):
+    draws = quick_fit(lambda x, a, b: a * x, X, Y, 1.5)
+    draws.save(tmp_path / "fit.json")
+    loaded = ulam.load(tmp_path / "fit.json")
+    assert str(loaded) == str(draws) and loaded.best.values == draws.best.values

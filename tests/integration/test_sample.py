@@ -1,4 +1,6 @@
+import json
 import math
+import pickle
 
 import numpy as np
 import pytest
@@ -199,3 +201,90 @@ def test_messages_use_the_names_of_a_density():
 def test_one_coordinate_may_be_indexed_or_not(logpdf, shape):
     points = ulam.sample(ulam.Density(logpdf, dim=1), 2000, seed=1).points
     assert points.shape == shape and points.std() == pytest.approx(1, abs=0.06)
+
+
+@pytest.mark.parametrize("sampler", ["metropolis", "gibbs", "tempering", "sobol"])
+def test_draws_keep_their_log_densities_and_come_back_from_a_file(sampler, tmp_path):
+    calls = []
+
+    def logpdf(x):
+        calls.append(1)
+        return -(x[0] ** 2) - np.abs(x[1])
+
+    target = ulam.Density(logpdf, [(-4, 4)] * 2, names=["a", "b"])
+    draws = quietly(ulam.sample, target, 2003, sampler=sampler, seed=1, n_jobs=1)
+    calls.clear()
+    draws.save(tmp_path / "draws.json")
+    assert bool(calls) == (sampler == "sobol")
+    for other in (ulam.load(tmp_path / "draws.json"), pickle.loads(pickle.dumps(draws))):
+        assert other.log_density == pytest.approx(logpdf(draws.points), rel=1e-12)
+        assert np.array_equal(other.chains, draws.chains) and other.warnings == draws.warnings
+        assert str(other.summary()) == str(draws.summary())
+
+
+@pytest.mark.parametrize("edit", [{"names": ["a", "b"]}, {"chains": [7, 99]}, {"points": [1]}])
+def test_a_damaged_file_of_draws_is_refused(edit, tmp_path):
+    data = ulam.sample(st.poisson(3), 50, seed=1).to_dict() | edit
+    (tmp_path / "draws.json").write_text(json.dumps(data))
+    with pytest.raises(ulam.UlamError, match="damaged"):
+        ulam.load(tmp_path / "draws.json")
+
+
+def test_warm_up_is_scaled_to_a_short_run():
+    sizes = []
+
+    def logpdf(x):
+        sizes.append(x.shape[-1])
+        return -(x * x).sum(axis=0) / 2
+
+    for seed in range(5):
+        target, sampler = ulam.Density(logpdf, dim=5), ulam.Metropolis(start=0)
+        points = ulam.sample(target, 100, sampler=sampler, seed=seed, n_jobs=1).points
+        assert points.std() == pytest.approx(1, abs=0.15)
+    assert sum(sizes) / 5 < 10_000
+
+
+@pytest.mark.parametrize("sampler", ["metropolis", "tempering"])
+def test_chains_grow_from_a_checkpoint_with_no_new_warm_up(sampler, tmp_path):
+    class Counted:
+        points = 0
+
+    def logpdf(x):
+        Counted.points += x.shape[-1]
+        return -(x * x).sum(axis=0) / 2
+
+    def run(n):
+        Counted.points, path = 0, tmp_path / "run.json"
+        target = ulam.Density(logpdf, dim=3)
+        return ulam.sample(target, n, sampler=sampler, seed=1, n_jobs=1, checkpoint=path)
+
+    short, cost = run(1003), Counted.points
+    longer = run(1500)
+    assert longer.n == 1500 and Counted.points < cost / 3
+    longest = run(9000)
+    for part in (short, longer):
+        assert np.array_equal(longest.chains[:, : part.chains.shape[1]], part.chains)
+    assert longest.n == 9000 and longest.points.std() == pytest.approx(1, abs=0.04)
+    assert longest.log_density == pytest.approx(logpdf(longest.points))
+    assert np.array_equal(run(1500).points, longer.points)
+    for again in (run(9000), ulam.load(tmp_path / "run.json")):
+        assert np.array_equal(again.points, longest.points)
+    with pytest.raises(ulam.UlamError, match="1200"):
+        run(1200)
+
+
+def test_grown_chains_go_on_from_their_last_state(tmp_path):
+    walk = ulam.Metropolis(start=0, step=0.01, tune=False, chains=8, warmup=0)
+    for n in (16_000, 16_800):
+        draws = quietly(ulam.sample, st.norm(), n, sampler=walk, seed=1, checkpoint=tmp_path / "c")
+    assert draws.chains.std() > 0.15 and np.abs(np.diff(draws.chains, axis=1)).max() < 0.06
+
+
+@pytest.mark.parametrize("sampler", ["auto", "sobol"])
+def test_other_draws_grow_too(sampler, tmp_path):
+    few, many = (
+        ulam.sample(st.expon(), n, sampler=sampler, seed=1, checkpoint=tmp_path / "run.json").points
+        for n in (1000, 5000)
+    )
+    assert np.isin(few, many).all() and len(np.unique(many)) == 5000
+    assert many.mean() == pytest.approx(1, abs=0.06)

@@ -61,6 +61,7 @@ class Checkpoint:
         self._path = files.as_path(path, "checkpoint").absolute()
         files.check_writable(path)
         self._data: dict[str, Any] = {"folds": []}
+        self._totals: list[int] = []
         self.seed: Any = None
         if self._path.exists():
             self._data = self._read()
@@ -79,6 +80,21 @@ class Checkpoint:
     @property
     def is_finished(self) -> bool:
         return any(stage.get("finished") for stage in self._data["folds"][-1:])
+
+    def totals_up_to(self, n: int) -> list[int]:
+        """For a run that may grow: the `n` of the first call and of each that raised it.
+
+        Each has a stage. A smaller `n` than the file's starts nothing, and `claim` refuses it.
+        """
+        first = self._data.get("identity", {}).get("n")
+        if not isinstance(first, int) or not self.stages or self._is_old:
+            return [n]
+        later = self._data.get("totals", [])
+        if not isinstance(later, list) or not all(isinstance(each, int) for each in later):
+            raise files.damaged(self.name, "totals is no list of whole numbers")
+        totals = sorted({first, *later})[: self.stages]
+        self._totals = totals = [*totals, n] if n > totals[-1] else totals
+        return totals[: totals.index(n) + 1] if n in totals else [n]
 
     def is_old(self, stage: int) -> bool:
         """Whether Ulam 0.1.0 began this stage."""
@@ -173,6 +189,8 @@ class Checkpoint:
         header = files.header("checkpoint") | {"sha256": _digest(fields)}
         if self.reusable:  # A checksum of its own lets a reader pass over it.
             fields |= {"reusable": self.reusable, "reusable_sha256": _digest(self.reusable)}
+        if len(self._totals) > 1:
+            fields["totals"] = self._totals
         files.save(header | fields, self._path)
 
     def inner_checkpoints(self) -> "InnerCheckpoints":

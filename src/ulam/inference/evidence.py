@@ -119,7 +119,7 @@ def _as_draws(posterior: Posterior, prior: Target, result: Estimate) -> Draws:
     return Draws(
         points=points[0] if prior.scalar else points,
         weights=None,
-        log_density=log_density,
+        _log_density=log_density,
         names=default_names(prior.dim, scalar=prior.scalar),
         seed=result.seed,
         warnings=result.warnings,

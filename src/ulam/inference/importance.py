@@ -42,6 +42,10 @@ _MET = 4
 _POWER = 0.7
 _FEWEST_FITS, _MOST_FITS, _MOST_FITTED = 5, 12, 6000
 _FEWEST_REPLICATES = 16
+# Ladders seldom reach this error. Weights that are less sure give way to them, or get a warning.
+_LADDERS_ERROR = 0.01
+# The 48 sweeps of 16 ladders.
+_LEAST_PER_TEMPERATURE = 768
 # Polar coordinates, which the mixtures use, are fitted in up to this many dimensions.
 _MOST_DIMENSIONS = 48
 
@@ -157,13 +161,17 @@ class FromPosterior(Auto):
         if path.calls + 2 * self._size > pilot.n / 2:
             raise Unsound
         pilot.spent = path.calls
+        # Ladders anneal again, through about three times the temperatures, and then sweep them.
+        for_ladders = 3 * (path.calls + _LEAST_PER_TEMPERATURE * len(self.betas))
         transforms = [PeaksAtModes.of(draws), *(kind() for kind in BUILT_IN.values())]
         chosen = Auto(transforms).adapt(pilot)
         path.calls = pilot.spent
-        sampler = self._checked(chosen if isinstance(chosen, Mapped) else self._through(), stream)
-        if sampler is None:
+        sampler = chosen if isinstance(chosen, Mapped) else self._through()
+        if not self._passes(sampler, stream):
             pilot.forecast = 0.0
-            sampler = self._mixture(_MOST_SPENT * pilot.n, stream)
+            sampler = self._mixture(sampler, _MOST_SPENT * pilot.n, stream)
+        if sampler.unvisited > _LADDERS_ERROR and pilot.n - path.calls > for_ladders:
+            raise Unsound(self.trial.least_log_evidence)
         pilot.spent, trial = path.calls, self.trial
         kept = resample(trial.weights, int(effective_size(trial.weights)), stream.uniform())
         kept = kept[np.argsort(stream.uniform(len(kept)))]
@@ -176,28 +184,27 @@ class FromPosterior(Auto):
             sampler.jump,
         )
 
-    def _mixture(self, allowance: float, stream: Stream) -> Mapped:
+    def _mixture(self, sampler: Mapped, allowance: float, stream: Stream) -> Mapped:
         """Fitted to all that is known, and then again as its own weighted points come in."""
         count = min(_MOST_FITTED, self._size // 2)
         draws, effective = _widened(self._annealed, count, stream)
-        best = None
+        is_sound = False
         for fits in range(1, _MOST_FITS + 1):
-            if self._path.calls + 2 * self._size > allowance or (best and fits > _FEWEST_FITS):
+            if self._path.calls + 2 * self._size > allowance or (is_sound and fits > _FEWEST_FITS):
                 break
             new, worth = _widened(self.trial.sample, count // 2, stream)
             kept = np.argsort(stream.uniform(draws.shape[1]))[: count // 2]
             draws = np.hstack([new, draws[:, kept], self._thin])
             effective = min(worth + effective / 2, count)
-            best = self._checked(self._through(Overlapping.of(draws, effective, stream)), stream)
-        if best is None:
-            raise Unsound(self.trial.least_log_evidence)
-        return best
+            sampler = self._through(Overlapping.of(draws, effective, stream))
+            is_sound = self._passes(sampler, stream)
+        return sampler
 
     def _through(self, *transforms: Transform) -> Mapped:
         return Mapped(Sobol(), Composition(transforms, self._real.plain.margins))
 
-    def _checked(self, sampler: Mapped, stream: Stream) -> Mapped | None:
-        """After a trial: the sampler, with what it misses in its error bar, unless that is much."""
+    def _passes(self, sampler: Mapped, stream: Stream) -> bool:
+        """Make a trial, put what the sampler misses in its error bar, and say if that is little."""
         self.trial = trial = self._tried(sampler.composition, stream)
         if not len(trial.loglike):
             raise Unsound
@@ -214,10 +221,10 @@ class FromPosterior(Auto):
             thin.append(_thinly_covered(known.x, shares, weights, self._size, stream))
         own = trial.sample.x, trial.weights / trial.size, trial.weights
         self._thin = np.hstack([*thin, _thinly_covered(*own, self._size, stream)])
-        sampler.unvisited, ess = error, effective_size(trial.weights)
+        ess = effective_size(trial.weights)
+        sampler.unvisited = error = error if ess >= _FEWEST_EFFECTIVE else max(error, 1 / ess)
         # It must stay below the error that as many independent points would have.
-        is_sound = ess >= _FEWEST_EFFECTIVE and error < math.sqrt(trial.size / ess / self._first)
-        return sampler if is_sound else None
+        return error < min(math.sqrt(trial.size / ess / self._first), _LADDERS_ERROR)
 
     def _tried(self, composition: Composition, stream: Stream) -> Trial:
         real, size = self._real, self._size

@@ -1,7 +1,7 @@
 """`sample`: the points themselves, from any sampler."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -33,6 +33,7 @@ from ulam.targets.names import default_names
 from ulam.targets.routing import Cut, cut_by
 
 Result = dict[str, Any]
+_BY_POINT = ("points", "log_density")
 
 
 def sample(
@@ -50,7 +51,8 @@ def sample(
     """Exactly `n` draws from bounds, a distribution, a list of them, or a `Density`.
 
     Warm-up is not counted in `n`. Points that are designed as a set, such as Sobol's, come as
-    one set unless `replicates` asks for more.
+    one set unless `replicates` asks for more. With the `checkpoint` of a run of fewer draws,
+    that run goes on, with no new warm-up.
     """
     options = Options(
         sampler=sampler,
@@ -76,16 +78,32 @@ def draw(target: Target, options: Options) -> Draws:
         raise UlamValueError(f"n={n} is too small to share among replicates={replicates}; raise n")
     require_within_limit("n times the dimension", n * target.dim, MOST_KEPT_NUMBERS)
     asked = registry.resolve("sampler", options.sampler)
-    target = target.prepared(n)
-    with Run(options, partial(_identity, target, n, asked, replicates), (target, asked)) as run:
-        streams = run.streams
-        sampler, pilot_drawn = adapted(asked, Pilot(target, streams.pilot(), n, replicates), run)
-        sizes = _sizes(sampler, n, replicates)
-        whole = Segments(sampler, target, streams, [0] * len(sizes), sizes)
-        results = whole.reduce(run, partial(_reduce, run))
+    first, later = n, []
+    if options.checkpoint is not None:
+        from ulam.execution.checkpoint import Checkpoint
 
+        checkpoint = options.checkpoint
+        checkpoint = checkpoint if isinstance(checkpoint, Checkpoint) else Checkpoint(checkpoint)
+        first, *later = checkpoint.totals_up_to(n)
+        options = replace(options, checkpoint=checkpoint)
+    target = target.prepared(first)
+    identity = partial(_identity, target, first, asked, replicates)
+    with Run(options, identity, (target, asked)) as run:
+        streams = run.streams
+        pilot = Pilot(target, streams.pilot(), first, replicates)
+        sampler, pilot_drawn = adapted(asked, pilot, run)
+        sizes = _sizes(sampler, first, replicates)
+        whole = Segments(sampler, target, streams, [0] * len(sizes), sizes)
+        stages = [whole.reduce(run, partial(_reduce, run, []))]
+        for total in later:
+            earlier = [result for stage in stages for result in stage]
+            more = _continued(whole, earlier, total)
+            stages.append(more.reduce(run, partial(_reduce, run, earlier)))
+
+    results = [result for stage in stages for result in stage]
     counts: dict[str, Any] = {}
-    for result in results:
+    # Diagnostics of chains do not add up over stages of unequal length, so the longest speaks.
+    for result in max(stages, key=lambda stage: sum(each["points"].size for each in stage)):
         add_counts(counts, result["counts"])
     diagnostics, warnings = contract.review(sampler, counts)
     most_drawn = max(pilot_drawn, *(result["drawn"] for result in results))
@@ -104,6 +122,7 @@ def draw(target: Target, options: Options) -> Draws:
         diagnostics=diagnostics | draws.diagnostics,
         method=describe_method(options.sampler, asked, sampler, options.rng, streams.rng),
         _independent=sampler.independent,
+        _logpdf=target.logpdf if target.has_density else None,
     )
 
 
@@ -114,6 +133,7 @@ def joined_draws(
     results = _by_replicate(results)
     points, grid = _assemble(results, "points")
     weights, diagnostics, warnings = _weights(results), {}, []
+    has_densities = all(result.get("log_density") is not None for result in results)
     if weights is not None:
         diagnostics["ess"] = float(1 / (weights @ weights))
         warnings += _weight_warnings(diagnostics["ess"], len(weights))
@@ -124,6 +144,7 @@ def joined_draws(
     return Draws(
         points=points[0] if scalar else points,
         weights=weights,
+        _log_density=_assemble(results, "log_density")[0][0] if has_densities else None,
         names=default_names(len(points), scalar=scalar),
         seed=seed,
         warnings=tuple(warnings),
@@ -155,8 +176,36 @@ def _sizes(sampler: Sampler, n: int, replicates: int | None) -> list[int]:
     return [size + each + (index < left) for index, size in enumerate(sizes)]
 
 
-def _reduce(run: Run, segments: Segments, has_old_layout: bool) -> list[Result]:
-    work = _Drawing(segments)
+def _continued(first: Segments, earlier: list[Result], total: int) -> Segments:
+    """The stage that brings the draws up to `total`."""
+    count, chains = len(first.sizes), earlier[0]["chains"]
+    done = [0] * count
+    for result in earlier:
+        done[result["replicate"]] += _whole_steps(result, chains)["points"].shape[1]
+    each, left = divmod(total - sum(done), count)
+    if not each or (chains and not first.has_chains):
+        raise UlamValueError(
+            f"n={total} adds too few draws to share among {count} replicates; raise n further"
+            if not each
+            else "this sampler cannot continue its chains; give a new checkpoint= for a larger n"
+        )
+    sizes = [each + (index < left) for index in range(count)]
+    return replace(first, done=done, sizes=sizes, first_round=len(earlier) // count)
+
+
+def _whole_steps(result: Result, chains: int | None) -> Result:
+    """Without a last step that only some chains took, which further steps could not follow."""
+    size = result["points"].shape[1]
+    if not chains or not size % chains:
+        return result
+    kept = slice(size - size % chains)
+    return result | {key: result[key][:, kept] for key in _BY_POINT if result.get(key) is not None}
+
+
+def _reduce(
+    run: Run, earlier: list[Result], segments: Segments, has_old_layout: bool
+) -> list[Result]:
+    work = _Drawing(segments, {r["replicate"]: r["state"] for r in earlier if "state" in r})
     empty: list[Result] = []
     return run.reduce(
         work,
@@ -175,9 +224,13 @@ def _reduce(run: Run, segments: Segments, has_old_layout: bool) -> list[Result]:
 
 @dataclass(frozen=True)
 class _Drawing:
+    """Args: beginnings: by replicate, the state that an earlier stage has left."""
+
     segments: Segments
+    beginnings: dict[int, Any] = field(default_factory=dict)
 
     def __call__(self, index: int, state: dict[str, Any] | None = None) -> Result:
+        state = state or self.beginnings.get(index)
         return self._drawn(index, dict(state or {}), self.segments.cut())
 
     def describe(self, index: int) -> str:
@@ -197,7 +250,7 @@ class _Drawing:
         segments, (replicate, part) = self.segments, self.segments.locate(index)
         points, logs = np.empty((segments.target.dim, len(part))), None
         counts: dict[str, Any] = {}
-        done, chains = 0, None
+        done, chains, densities = 0, None, []
         with cut_by(cut):
             batches, stream = segments.batches(index, state)
             for batch in batches:
@@ -207,12 +260,14 @@ class _Drawing:
                     logs = np.zeros(len(part)) if logs is None else logs
                     logs[columns] = batch.log_magnitudes()
                 add_counts(counts, batch.counts)
+                densities.append(batch.log_density)
                 done, chains = columns.stop, chains or batch.chains
         contract.blame_points(segments.sampler, points)
         return {
             "replicate": replicate,
             "points": points,
             "logs": logs,
+            "log_density": _side_by_side(densities),
             "chains": chains,
             "counts": counts,
             "drawn": stream.drawn,
@@ -243,10 +298,17 @@ def _by_replicate(results: list[Result]) -> list[Result]:
         groups.setdefault(result.get("replicate", index), []).append(result)
     if not results[0]["chains"] or len(groups) == len(results):
         return [result for group in groups.values() for result in group]
+    for group in groups.values():
+        group[:-1] = [_whole_steps(each, group[0]["chains"]) for each in group[:-1]]
     return [
-        group[0] | {"points": np.hstack([each["points"] for each in group])}
+        group[0] | {key: _side_by_side([each.get(key) for each in group]) for key in _BY_POINT}
         for group in groups.values()
     ]
+
+
+def _side_by_side(arrays: list[Any]) -> Floats | None:
+    is_whole = arrays and all(each is not None for each in arrays)
+    return np.atleast_2d(np.hstack(arrays)) if is_whole else None
 
 
 def _assemble(results: list[Result], key: str) -> tuple[Floats, tuple[int, int] | None]:

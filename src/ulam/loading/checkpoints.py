@@ -40,7 +40,12 @@ def result_so_far(
             if last.get("result") is not None:
                 result = readers[last["result"]["format"]](last["result"])
             else:
-                result = _FROM_STATE[identity.get("task")](identity, seed, decode(last["state"]))
+                state = decode(last["state"])
+                if identity.get("task") == "sample":  # Each stage holds only its own draws.
+                    state = [
+                        part for stage in stages[:-1] for part in decode(stage["state"])
+                    ] + state
+                result = _FROM_STATE[identity.get("task")](identity, seed, state)
             return result if _is_finished(data["folds"][-1]) else _unfinished(result, last)
     raise UlamValueError(
         f"{path} is a checkpoint whose run has not finished any replicate or segment yet, so there "

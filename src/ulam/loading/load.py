@@ -7,6 +7,7 @@ from ulam._util import files
 from ulam._util.errors import UlamValueError
 from ulam.results.audit import audit_from_dict
 from ulam.results.distribution import distribution_from_dict, with_distribution
+from ulam.results.draws import draws_from_dict
 from ulam.results.named import estimate_from_dict
 from ulam.results.simulation_study import simulation_study_from_dict
 from ulam.results.study import study_from_dict
@@ -14,6 +15,7 @@ from ulam.results.study import study_from_dict
 _READERS: dict[str, Callable[[Mapping[str, Any]], Any]] = {
     "ulam.estimate": lambda data: with_distribution(estimate_from_dict(data)),
     "ulam.distribution": distribution_from_dict,
+    "ulam.draws": draws_from_dict,
     "ulam.audit": audit_from_dict,
     "ulam.simulation": simulation_study_from_dict,
     "ulam.study": study_from_dict,

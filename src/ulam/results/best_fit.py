@@ -1,9 +1,12 @@
 """The most probable parameters of a fit."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from ulam._util.json_codec import from_lists, to_lists
 from ulam._util.typing import Floats
 from ulam.stats.rounding import rounded
 
@@ -28,6 +31,16 @@ class BestFit:
     @property
     def stderr(self) -> dict[str, float]:
         return dict(zip(self.values, np.sqrt(np.diag(self.cov)).tolist(), strict=True))
+
+    def to_dict(self) -> dict[str, Any]:
+        return {**vars(self), "values": dict(self.values), "cov": to_lists(self.cov)}
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> "BestFit":
+        values, cov = {k: float(v) for k, v in data["values"].items()}, from_lists(data["cov"])
+        if np.shape(cov) != (len(values),) * 2 or (np.diag(cov) < 0).any():
+            raise ValueError(f"cov is no covariance of {len(values)} parameters")
+        return cls(values, cov, float(data["chi2"]), int(data["dof"]))
 
     def __str__(self) -> str:
         stderr = self.stderr

@@ -1,16 +1,19 @@
 """The result of `sample` and `fit`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from ulam._util import files
 from ulam._util.errors import ResultWarning, UlamValueError, all_harmless, import_extra
 from ulam._util.floats import ignoring_underflow
+from ulam._util.json_codec import decode, encode
 from ulam._util.typing import Floats
 from ulam.results.best_fit import BestFit
+from ulam.results.estimate import warnings_to_list
 from ulam.results.summary import Summary, summarise
 from ulam.stats.convergence import diagnose
 from ulam.targets.names import default_names
@@ -38,11 +41,13 @@ class Draws:
     warnings: tuple[ResultWarning, ...] = ()
     diagnostics: dict[str, Any] = field(default_factory=dict)
     method: dict[str, Any] = field(default_factory=dict)
-    log_density: Floats | None = None
     best: BestFit | None = None
     # The number of Markov chains and their length; None for other samplers.
     _grid: tuple[int, int] | None = None
     _independent: bool = True
+    # The log-densities if the sampler gave them, and otherwise what computes them.
+    _log_density: Floats | None = None
+    _logpdf: Callable[[Floats], Floats] | None = None
     # Warm-up's step numbers, and the first few chains' points then.
     _warmup: tuple[Floats, Floats] | None = None
     # For a fit: x, y, the errors of y, and the model's values for (x, parameters, size).
@@ -61,6 +66,16 @@ class Draws:
         count, length = self._grid or (1, self.n)
         return self._rows[:, : count * length].reshape(-1, count, length).transpose(1, 2, 0)
 
+    @cached_property
+    def log_density(self) -> Floats | None:
+        """The target's log-density at each point, shape `(n,)`; `None` if it has none.
+
+        Markov chains keep the values that they had. For other draws it is computed on first use.
+        """
+        if self._log_density is not None or self._logpdf is None:
+            return self._log_density
+        return self._logpdf(self._rows.astype(float))
+
     @property
     def acceptance(self) -> float | None:
         """The share of proposals that were accepted, if the sampler makes any."""
@@ -75,6 +90,29 @@ class Draws:
     def summary(self, level: float = 0.95) -> Summary:
         """For each name: mean, standard deviation, central interval, t-value and diagnostics."""
         return summarise(self.names, self._rows, self.weights, self._precision, level)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The draws as plain values that `json.dumps` takes; docs/formats.md lists them."""
+        return files.header("draws") | {
+            "names": list(self.names),
+            "reliable": self.reliable,
+            "warnings": warnings_to_list(self.warnings),
+            "seed": encode(self.seed, readable=True),
+            "method": encode(self.method, readable=True),
+            "diagnostics": encode(self.diagnostics, readable=True),
+            "best": None if self.best is None else self.best.to_dict(),
+            "chains": self._grid and list(self._grid),
+            "independent": bool(self._independent),
+            **{name: encode(getattr(self, name)) for name in ("points", "weights", "log_density")},
+        }
+
+    def save(self, path: files.PathLike) -> None:
+        """Write the draws as JSON, for `ulam.load`."""
+        files.save(self.to_dict(), path)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle takes the values, since the function behind them may be a lambda."""
+        return vars(self) | {"_log_density": self.log_density, "_logpdf": None}
 
     def to_pandas(self) -> Any:
         """A `DataFrame` with a row for each point, and a column `weight` if there are weights."""
@@ -143,3 +181,34 @@ class Draws:
         return [
             {"mcse": float(np.linalg.norm(weights * (row - row @ weights)))} for row in self._rows
         ]
+
+
+def draws_from_dict(data: Mapping[str, Any]) -> Draws:
+    """The draws that gave this `to_dict`."""
+    points, weights, densities = (decode(data[k]) for k in ("points", "weights", "log_density"))
+    names, grid = tuple(map(str, data["names"])), data["chains"]
+    n = points.shape[-1]
+    if np.atleast_2d(points).shape != (len(names), n) or points.dtype.kind not in "fi":
+        raise ValueError(f"points of shape {points.shape} do not fit {len(names)} names")
+    for name, each in (("weights", weights), ("log_density", densities)):
+        if each is not None and each.shape != (n,):
+            raise ValueError(f"{name} has shape {each.shape}, where {(n,)} is due")
+    if weights is not None and not (weights.min() >= 0 and abs(weights.sum() - 1) < 1e-6):
+        raise ValueError("the weights are negative or do not sum to 1")
+    if grid is not None:
+        count, length = grid = tuple(map(int, grid))
+        if not (min(grid) > 0 and count * length <= n):
+            raise ValueError(f"{n} points cannot form {count} chains of {length}")
+    return Draws(
+        points=points,
+        weights=weights,
+        names=names,
+        seed=decode(data["seed"]),
+        warnings=tuple(ResultWarning(item["code"], item["message"]) for item in data["warnings"]),
+        diagnostics=decode(data["diagnostics"]),
+        method=decode(data["method"]),
+        best=None if data["best"] is None else BestFit.from_dict(data["best"]),
+        _grid=grid,
+        _independent=bool(data["independent"]),
+        _log_density=densities,
+    )

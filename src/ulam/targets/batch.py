@@ -23,6 +23,7 @@ class Batch:
         chains: the batch holds whole steps of this many Markov chains: point `j` belongs to chain
             `j % chains`. The error bar then comes from the spread between chains.
         score: replaces the integrand's values, shape `(k, m)`, by an unbiased stand-in.
+        log_density: the target's at the points, if the sampler has it. `sample` keeps it.
     """
 
     points: Floats
@@ -32,6 +33,7 @@ class Batch:
     counts: Mapping[str, Floats | float] | None = None
     chains: int | None = None
     score: Callable[[Floats], Floats] | None = None
+    log_density: Floats | None = None
 
     def reweighted(self, factor: Floats | float, *, log: bool = False) -> "Batch":
         """The same points with each weight multiplied by `factor`, or by `exp(factor)`."""

@@ -184,3 +184,13 @@ def test_expect_diagnoses_coordinates_that_its_function_ignores():
 def test_bad_input_is_named(target, settings, message):
     with pytest.raises(ulam.UlamError, match=message):
         ulam.sample(target, 100, sampler=Metropolis(**settings), **OPTIONS)
+
+
+def test_many_coordinates_with_one_correlated_pair():
+    def logpdf(x):
+        return -((x * x).sum(axis=0) - x[1] ** 2 + (x[1] - 0.99 * x[0]) ** 2 / (1 - 0.99**2)) / 2
+
+    draws = ulam.sample(ulam.Density(logpdf, dim=64), 4000, seed=1, n_jobs=1)
+    assert draws.points.std(axis=1) == pytest.approx(1, abs=0.1)
+    assert np.corrcoef(draws.points[:2])[0, 1] == pytest.approx(0.99, abs=0.003)
+    assert draws.diagnostics["warmup"] < 4000 and draws.diagnostics["leap_acceptance"] > 0.5

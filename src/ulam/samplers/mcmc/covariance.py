@@ -11,6 +11,10 @@ from ulam.random.stream import Stream
 # On a normal target a random walk does best with steps of BEST_SCALE / √d standard deviations. It
 # then accepts BEST_RATE_1D of them in one dimension, and BEST_RATE as d grows.
 BEST_SCALE, BEST_RATE_1D, BEST_RATE = 2.4, 0.44, 0.234
+# Beyond this, the noise that refits leave in the correlations adds up and ruins a right shape.
+_MANY_DIMENSIONS = 40
+# A correlation of this many standard errors is beyond chance, even among a million.
+_SIGNIFICANT = 5.0
 
 
 class RanOff(UlamValueError):
@@ -37,6 +41,8 @@ def refit(root: Floats, deviations: Floats, effective: float) -> Floats:
         )
     # A few far points of a heavy tail must not set the size.
     z *= np.sqrt(np.minimum(1, (4 + 30 / dim) * usual / np.maximum(radii, usual)))
+    if dim > _MANY_DIMENSIONS:
+        return _refit_in_many_dimensions(root, z)
     covariance = z @ z.T / z.shape[1]
     variances = np.diag(covariance) + 1e-8 * np.trace(covariance) / dim
     sizes = np.sqrt(variances)
@@ -45,6 +51,34 @@ def refit(root: Floats, deviations: Floats, effective: float) -> Floats:
     shrink = np.clip(noise / max((correlation**2).sum(), 1e-300), 1e-6, 1) / 2
     blended = np.eye(dim) + (1 - shrink) * correlation
     return np.asarray(root @ (sizes[:, None] * np.linalg.cholesky(blended)))
+
+
+def _refit_in_many_dimensions(root: Floats, z: Floats) -> Floats:
+    sizes, correlation, is_noise = _denoised(root @ z)
+    if is_noise:
+        return np.diag(sizes)
+    sizes, correlation, _ = _denoised(z)
+    strengths, axes = np.linalg.eigh(correlation)
+    positive = (axes * np.maximum(strengths, 0.05)) @ axes.T
+    return np.asarray(root @ (sizes[:, None] * np.linalg.cholesky(positive)))
+
+
+def _denoised(z: Floats) -> tuple[Floats, Floats, bool]:
+    """Standard deviations, correlations less their noise, and whether noise is all they were.
+
+    Neighbouring columns come from different chains, so the two halves that they form show it.
+    """
+    dim, sizes = len(z), np.sqrt((z * z).mean(axis=1))
+    sizes = np.where(sizes > 0, sizes, sizes.max())
+    odd, even = (h @ h.T / h.shape[1] for h in (z[:, k::2] / sizes[:, None] for k in (0, 1)))
+    found, error = (np.where(np.eye(dim), 0, each / 2) for each in (odd + even, odd - even))
+    noise = (error**2).sum()
+    is_clear = np.abs(found) > _SIGNIFICANT * np.sqrt(noise) / dim
+    signal = 1 - noise / max((found[~is_clear] ** 2).sum(), 1e-300)
+    # Under pure noise, `signal` has a standard deviation of about 3 / d.
+    kept = signal if signal > 3 * 3 / dim else 0.0
+    correlation = np.eye(dim) + found * np.where(is_clear, 1, kept)
+    return sizes, correlation, not (kept or is_clear.any())
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from ulam.core.sampler import Pilot, Sampler, SequentialSampler
 from ulam.random.stream import Stream
 from ulam.samplers.mcmc.covariance import RanOff
 from ulam.samplers.mcmc.diagnostics import diagnose_run
-from ulam.samplers.mcmc.plan import Plan
+from ulam.samplers.mcmc.plan import Plan, population_for
 from ulam.samplers.mcmc.space import Space, walk_refusal
 from ulam.samplers.mcmc.starts import found_starts, given_starts, read_numbers
 from ulam.samplers.mcmc.state import Chains
@@ -198,7 +198,9 @@ class ChainSampler(SequentialSampler):
         steps = max(min(max(moves // _SEGMENTS, _FEWEST_MOVES), _MOST_MOVES) // plan.thin, 1)
         # A short first segment is what a checkpoint runs again to recognise the call.
         first = min(max(n // count // _SEGMENTS, 1), steps)
-        return [0, *(step * count for step in range(first, n // count - steps // 2, steps))]
+        # Only a replicate of several segments leaves its state, which further draws start from.
+        last = min(max(n // count - steps // 2, first + 1), n // count)
+        return [0, *(step * count for step in range(first, last, steps))]
 
     def segment(
         self, target: Target, part: range, n: int, stream: Stream, state: dict[str, Any]
@@ -213,11 +215,15 @@ class ChainSampler(SequentialSampler):
         if state:
             earlier = copy.deepcopy(state)
             vars(chains).update(earlier["chains"])
-            halves.running, moved = earlier["halves"], earlier["moved"]
+            moved = earlier["moved"]
+            if part.start:
+                halves.running = earlier["halves"]
+            else:  # The chains of an earlier stage go on, with diagnostics of their own.
+                chains.counts = {}
         steps, extra = divmod(len(part), count)
         batch_steps = max(_BATCH_NUMBERS // (dim * count), 4)
         for done in range(0, steps, batch_steps):
-            block = self._advance(chains, min(batch_steps, steps - done), plan.thin, stream)
+            block, logp = self._advance(chains, min(batch_steps, steps - done), plan.thin, stream)
             halves.add(block)
             if not moved.all():
                 moved |= (block != start.x).any(axis=(0, 1))
@@ -225,11 +231,10 @@ class ChainSampler(SequentialSampler):
             if done + batch_steps >= steps and part.stop == n:
                 counts = chains.counts | halves.counts() | {"stuck": count - int(moved.sum())}
             points = chains._space.points(block.transpose(1, 0, 2).reshape(dim, -1))
-            yield Batch(points, chains=count, counts=counts)
+            yield Batch(points, chains=count, counts=counts, log_density=logp.ravel())
         if extra:
-            yield Batch(
-                chains._space.points(self._advance(chains, 1, plan.thin, stream)[0, :, :extra])
-            )
+            block, logp = self._advance(chains, 1, plan.thin, stream)
+            yield Batch(chains._space.points(block[0, :, :extra]), log_density=logp[0, :extra])
         changed = {k: v for k, v in vars(chains).items() if v is not getattr(start, k, None)}
         state.update(chains=changed, halves=halves.running, moved=moved)
 
@@ -247,27 +252,28 @@ class ChainSampler(SequentialSampler):
         fault = with_names(fault, warmed.chains.target.names)
         return diagnostics, {"not_converged": f"{fault}. {self.convergence_advice()}"}
 
-    def _advance(self, chains: Chains, steps: int, thin: int, stream: Stream) -> Floats:
-        block = np.empty((steps, *chains.x.shape))
+    def _advance(
+        self, chains: Chains, steps: int, thin: int, stream: Stream
+    ) -> tuple[Floats, Floats]:
+        """The states after each step, and their log-densities."""
+        block, logp = np.empty((steps, *chains.x.shape)), np.empty((steps, len(chains.logp)))
         accepted = proposed = 0
         with cut_by(WHOLE):
-            for row in block:
+            for step in range(steps):
                 for _ in range(thin):
                     outcome = self.move(chains, stream)
                     chains.age += 1
                     if outcome is not None:
                         accepted += int(np.count_nonzero(outcome))
                         proposed += outcome.size
-                row[...] = chains.x
+                block[step], logp[step] = chains.x, chains.logp
         chains.count("accepted", accepted)
         chains.count("proposed", proposed)
-        return block
+        return block, logp
 
     def _begin(self, pilot: Pilot) -> Warmup:
         space = Space(pilot.target, smooth=self.takes_continuous_steps())
-        count = max(
-            min(max(8 * pilot.target.dim, 64), 512), self.chains or 1, pilot.replicates or 1
-        )
+        count = max(population_for(pilot, self.start), self.chains or 1, pilot.replicates or 1)
         if self.start is None:
             x = found_starts(space, count, pilot.stream)
         else:

@@ -11,10 +11,13 @@ from ulam.random.stream import Stream
 from ulam.samplers.mcmc.covariance import BEST_RATE, BEST_SCALE, normal_like
 from ulam.samplers.mcmc.driver import ChainSampler
 from ulam.samplers.mcmc.independence import IndependenceProposal
+from ulam.samplers.mcmc.modes import clusters
 from ulam.samplers.mcmc.state import Chains
 from ulam.samplers.mcmc.user_proposals import read_proposal, read_step, step_root
 from ulam.samplers.mcmc.warmup import Warmup
 from ulam.targets import Target
+
+_SLOW_WALK = 40
 
 
 class Metropolis(ChainSampler):
@@ -99,17 +102,29 @@ class Metropolis(ChainSampler):
         if warmup.goal is None or len(chains.x) == 1:
             return False
         if "independence" not in tuned:
-            if warmup.mixed >= 2:
-                tuned.update(independence=IndependenceProposal.fit(warmup), walk_tau=warmup.tau)
+            is_early = warmup.mixed < 2
+            if not is_early or self._may_try_early(warmup):
+                fitted = IndependenceProposal.fit(warmup)
+                tuned.update(independence=fitted, walk_tau=warmup.tau, early=is_early)
             return "independence" in tuned
         if not counts.get("leaps"):
             return False
         rate = counts.pop("leaps_accepted") / counts.pop("leaps")
         tuned["independence"], changed = tuned["independence"].improved(warmup, rate)
+        if tuned["independence"] is None and tuned["early"]:
+            del tuned["independence"]  # It gets another chance once the walk has mixed.
+            return False
         if tuned["independence"] is not None and tuned["independence"].single_rate is not None:
             # The mixture covers the bulk, but a tail that it missed is left to the walk.
             tuned["multiscale"], warmup.slow_tau = True, tuned["walk_tau"] / 6
         return bool(changed)
+
+    def _may_try_early(self, warmup: Warmup) -> bool:
+        """A walk needs some 12 steps for each coordinate to show one mode, which is too long to
+        wait in many dimensions. There it is enough that the chains show no gap."""
+        chains = warmup.chains
+        is_untried = "early" not in chains.tuned
+        return len(chains.x) > _SLOW_WALK and is_untried and len(clusters(chains.x)) == 1
 
     def tuning_goal(self, dim: int) -> float | None:
         # This interpolates between the best rates in one dimension and in many.

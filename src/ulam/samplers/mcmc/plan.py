@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,8 @@ _CHAINS_WHEN_THINNED = 32
 _WIDEST = 2048
 # A chain this many autocorrelation times long has a split R-hat below 1.01.
 _TIMES_PER_CHAIN = 128
+# Warm-up has a chain for each so many draws, and fewer where the dimension makes it long.
+_DRAWS_PER_WARMED_CHAIN = 16
 
 
 @dataclass(frozen=True)
@@ -90,6 +93,16 @@ class Plan:
         """The chains of one replicate."""
         size = self.chains // self.replicates
         return np.arange(size) + size * (replicate % self.replicates)
+
+
+def population_for(pilot: Pilot, start: Any) -> int:
+    """The chains of warm-up. Many learn a shape in few steps, but a short run cannot repay them."""
+    dim = pilot.target.dim
+    usual = min(max(8 * dim, 64), 512)
+    # Chains from scattered starts also have to show whether there are several modes.
+    fewest = max(16 if start is not None and np.size(start) <= dim else 32, min(3 * dim, 128))
+    repaid = pilot.n // max(_DRAWS_PER_WARMED_CHAIN, dim // 2)
+    return max(min(usual, repaid), fewest)
 
 
 def _dividing(n: int, wanted: int, replicates: int) -> int:
