@@ -29,8 +29,8 @@ Edges = Sequence[int] | None
 _SECONDS_A_POINT = 3e-7
 # A function is costly from this many seconds a point and a call; below, sending takes as long.
 _COSTLY_POINT, _COSTLY_CALL = 1e-6, 1e-3
-# A checkpoint keeps numbers that took this long each, so it grows by at most 0.5 MB a second.
-_WORTH_KEEPING = 2e-5
+# A checkpoint keeps numbers that took this long each, so it grows by at most 3 MB a second.
+_WORTH_KEEPING = 4e-6
 # A task, and so the work that a kill loses, lasts about this long if the pieces allow.
 _TASK_SECONDS = 0.25
 _PROBE_SECONDS = 0.05

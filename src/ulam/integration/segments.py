@@ -19,10 +19,10 @@ from ulam.targets.routing import Cut, cut_by
 
 State = TypeVar("State")
 # A segment's set-up is a few percent of the time that the cheapest function takes on so many
-# points, or in many dimensions on so many coordinates.
-_POINTS, _COORDINATES, _FEWEST_POINTS = 1 << 18, 1 << 22, 1 << 12
-# A stage with more segments than this makes them longer, by up to the second factor.
-_ENOUGH_SEGMENTS, _MOST_GROWTH = 256, 8
+# points, or in many dimensions on so many coordinates. Costly functions share out their points.
+_POINTS, _COORDINATES = 1 << 20, 1 << 23
+# A stage of fewer replicates than usual is cut finer, down to so many points.
+_FEWEST_SEGMENTS, _FEWEST_POINTS = 6, 1 << 14
 
 
 @dataclass(frozen=True)
@@ -65,8 +65,8 @@ class Segments:
             return replace(self, starts=sampler.segment_starts(shortest))
         if not (sampler.divisible and contract.goes_with_draw(sampler, "divisible")):
             return self
-        size = max(min(_POINTS, _COORDINATES // self.target.dim), _FEWEST_POINTS)
-        size *= min(max(sum(self.sizes) // (size * _ENOUGH_SEGMENTS), 1), _MOST_GROWTH)
+        size = min(sum(self.sizes) // _FEWEST_SEGMENTS, _COORDINATES // self.target.dim)
+        size = min(max(size, _FEWEST_POINTS), _POINTS)
         size = 1 << size.bit_length() - 1  # Such a stretch of a net is a net.
         return replace(self, starts=range(0, max(shortest - size // 2, 1), size))
 
