@@ -169,3 +169,32 @@ def test_a_worker_that_dies_along_the_chains_changes_no_bit(tmp_path):
     ulam.replicate(lambda stream: stream.uniform(), 8, n_jobs=2)  # They have started.
     assert draws(fragile, seed=1, n_jobs=2) == draws(Costly(0, is_scalar=True), seed=1, n_jobs=1)
     assert marker.exists()
+
+
+def test_a_fit_shares_out_a_model_that_takes_one_set_of_parameters():
+    def points(seconds, jobs):
+        def model(x, a, b):
+            threads.add(threading.get_ident())
+            if seconds:
+                time.sleep(seconds)
+            return math.exp(a) * x + b
+
+        sampler = ulam.Metropolis(chains=32, warmup=40, thin=1)
+        options = {"sigma": 0.1, "n": 640, "sampler": sampler, "seed": 1, "n_jobs": jobs}
+        return quietly(ulam.fit, model, [0, 1, 2], [1, 3, 5], **options).points.tobytes()
+
+    threads = set()
+    with joblib.parallel_config(backend="threading"):
+        assert points(3e-4, 4) == points(0, 1)
+    assert len(threads) > 2
+
+
+def test_the_layout_of_several_components_changes_no_bit():
+    def result(seconds, jobs):
+        f = Costly(seconds, is_scalar=True)
+        return integral("auto", log=False)(
+            lambda x: np.cos(f(x) + np.arange(9)), seed=1, n_jobs=jobs
+        )
+
+    with joblib.parallel_config(backend="threading"):
+        assert result(1e-4, 4) == result(0, 1)

@@ -202,7 +202,7 @@ class Spreader:
         workers = self._pool.size
         gain = min(workers, meter.rate / _SECONDS_A_POINT)
         if not looks_ahead:
-            gain = min(gain, meter.pieces, self._best_tasks(meter.rate * meter.size))
+            gain = min(gain, self._best_tasks(meter.rate * meter.size, meter.pieces))
         by_segments = left / math.ceil(left / min(workers, width))
         is_long = meter.rate * points_each > _LONG_SEGMENT
         return gain > (max(by_segments / 2, 1) if is_long else by_segments)
@@ -272,9 +272,16 @@ class Spreader:
         to_come = max(self.budget - meter.points, meter.points)
         return meter.seconds > _SURE_SECONDS and pool.pays(meter.rate * to_come)
 
-    def _best_tasks(self, seconds: float) -> float:
-        """For a call that is waited for: beyond so many, a task costs more time than it saves."""
-        return math.sqrt(seconds / self._pool.seconds_a_task) * 1.5
+    def _best_tasks(self, seconds: float, pieces: int) -> int:
+        """Into how many tasks at once to group a call, so that it ends soonest."""
+        each, most = self._pool.seconds_a_task, min(self._pool.size, pieces)
+
+        def duration(tasks: int) -> float:
+            return seconds * math.ceil(pieces / tasks) / pieces + each * (
+                tasks + 2 if tasks > 1 else 0
+            )
+
+        return min(range(most, 0, -1), key=duration, default=1)
 
     def _send(
         self, meter: _Meter, call: Call, x: Floats, edges: Edges, *, is_awaited: bool
@@ -283,14 +290,15 @@ class Spreader:
         m = x.shape[1]
         if not (self.may_use_workers and meter.is_costly(m) and self._is_worth_it(meter)):
             return False
-        workers, gaps = self._pool.size, [*call.gaps(m)]
+        gaps = [*call.gaps(m)]
         missing = sum(stop - start for start, stop in gaps)
         tasks = math.ceil(meter.rate * missing / _TASK_SECONDS)
         if is_awaited:
-            best = int(self._best_tasks(meter.rate * missing))
-            tasks = min(best, math.ceil(tasks / workers) * workers)
-            if min(tasks, workers, meter.pieces) < 2 or best < 4:
+            seconds, pieces = meter.rate * missing, math.ceil(meter.pieces * missing / m)
+            at_once = self._best_tasks(seconds, pieces)
+            if at_once < 2:
                 return False
+            tasks = at_once * math.ceil(tasks / at_once)
         queue = self._queue_for(meter, x, edges)
         for gap in gaps:
             bounds = _bounds(edges, *gap)

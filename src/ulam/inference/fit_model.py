@@ -9,6 +9,7 @@ from ulam._util.errors import ResultWarning, UlamValueError
 from ulam._util.typing import Floats
 from ulam.inference.fit_data import Data
 from ulam.inference.fit_parameters import Parameters
+from ulam.targets.function import BatchFunction
 
 
 class Model:
@@ -25,9 +26,19 @@ class Model:
         self._x, self._size = data.x, len(data.y)
         self._one(data.x, parameters.start, self._size)
         self._slow = vectorized is False or (vectorized is None and not self._broadcasts())
+        # In this form a run can share the sets of parameters among its workers.
+        self.one_by_one: BatchFunction | None = None
+        if self._slow:
+            self.one_by_one = BatchFunction(
+                self._on_data, scalar=False, role="the model", vectorized=False
+            )
+            self.one_by_one.probed = self.one_by_one.slow = True
+            self.one_by_one.shape = (self._size,)
 
     def __call__(self, theta: Floats) -> Floats:
         """The predictions `(m, N)` at the data's `x`, for parameters `(p, m)`."""
+        if self.one_by_one is not None and theta.size:
+            return np.ascontiguousarray(self.one_by_one(theta).T)
         return self.at(self._x, theta, self._size)
 
     def at(self, x: Floats, theta: Floats, size: int) -> Floats:
@@ -44,6 +55,9 @@ class Model:
             "for if), or pass vectorized=False to accept this"
         )
         return [ResultWarning("slow_integrand", message)]
+
+    def _on_data(self, theta: Floats) -> Floats:
+        return self._one(self._x, theta, self._size)
 
     def _one(self, x: Floats, theta: Floats, size: int) -> Floats:
         try:

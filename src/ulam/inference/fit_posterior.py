@@ -25,6 +25,7 @@ class Posterior(Density):
         )
         # The model was tried near its start. Arbitrary probe points might make it raise.
         self._function.probed = True
+        self._function.passes_on = squares.model.one_by_one is not None
 
     def logpdf(self, x: Floats) -> Floats:
         x = self._as_columns(x)

@@ -28,7 +28,10 @@ class BatchFunction(Caller):
         shape: the shape of the value at one point; `k` is its size.
         slow: the function works only on one point at a time.
         random_source: where it takes random numbers from, if it does.
+        passes_on: it is Ulam's own and calls another `BatchFunction`, which a run shares out.
     """
+
+    passes_on = False
 
     def __init__(
         self,
@@ -51,11 +54,13 @@ class BatchFunction(Caller):
             self.probe(x)
         m = x.shape[1]
         cut, evaluator = route = current.route
+        if self.passes_on:
+            cut, evaluator = WHOLE, None
         edges = None if self.slow else (WHOLE if self.constant else cut).edges(m)
         is_ahead = evaluator is not None and evaluator.is_looking_ahead
         if evaluator is not None and is_ahead and evaluator.expect(self, x, edges):
             return np.ones((math.prod(self.shape), m), complex if self.is_complex else float)
-        current.route = WHOLE, None  # For any function that this one calls.
+        current.route = route if self.passes_on else (WHOLE, None)  # For any that this one calls.
         try:
             with np.errstate(all="ignore"):
                 if evaluator is None or is_ahead:
@@ -80,7 +85,9 @@ class BatchFunction(Caller):
         """The values from a call on each piece between `edges`, or with `None` on each point."""
         m = x.shape[1]
         if edges is None or len(edges) == 2:
-            return self._shaped(self._one_by_one(x) if edges is None else self._at_once(x), x)
+            whole = self._one_by_one(x) if edges is None else self._at_once(x)
+            # The order in memory decides that of later sums, and must not show who evaluated.
+            return np.ascontiguousarray(self._shaped(whole, x))
         values = None
         for start, stop in pairwise(edges):
             part = self._at_once(piece := x[:, start:stop])

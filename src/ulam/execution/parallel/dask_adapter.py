@@ -42,13 +42,15 @@ class DaskExecutor(Executor):
     def submit(self, payload: Payload, start: int, stop: int, attach: bool, done: Done) -> None:
         self._require_client()
         client = self._client
-        if payload.scattered is None or payload.scattered.status != "finished":
+        # Dask starts tasks where a scattered function lies, so a small one goes with each.
+        token, packed, *rest = payload.task(start, stop, attach=False)
+        if packed is None and (payload.scattered is None or payload.scattered.status != "finished"):
             with self._reaching_workers():
                 payload.scattered = client.scatter(payload.packed, hash=False, timeout=_TIMEOUT)
         with self._reaching_workers():
             future = client.submit(
                 run_pickled,
-                *(payload.token, payload.scattered, *payload.task(start, stop, False)[2:], 0),
+                *(token, packed or payload.scattered, *rest, 0),
                 key=f"ulam-{uuid.uuid4().hex}",
                 **self._options,
             )

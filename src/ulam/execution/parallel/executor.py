@@ -78,7 +78,7 @@ class Executor(ABC):
     size: int
     slots: int
     shares_memory = is_local = is_cold = False
-    seconds_a_task = 3e-4
+    seconds_a_task = 2e-4
 
     @abstractmethod
     def submit(self, payload: Payload, start: int, stop: int, attach: bool, done: Done) -> None:
