@@ -171,7 +171,7 @@ else:
 """
 
 
-def kills(count=20):
+def kills(count=10):
     def start(*arguments):
         command = [sys.executable, "-W", "ignore", "-c", KILLED, *map(str, arguments)]
         process = subprocess.Popen(command, stdout=subprocess.PIPE)
