@@ -95,17 +95,16 @@ def drell_yan():
     return Problem("c: Drell-Yan", 3, f, 4 / 3 * quad(at, 0, 1, [0.03, 0.04, 0.05]))
 
 
-def cascade():
-    def masses(s, ratio):
-        return s * bw(s, 0.7, 0.012) * bw(s * ratio, 0.32, 0.008) * (1 - ratio) ** 2
+def pair_production():
+    def masses(a, b):
+        return bw(a, 0.6, 0.01) * bw(b, 0.45, 0.02) * (1 - (a**0.5 + b**0.5) ** 2 / 4.2) ** 1.5
 
     def f(x):
-        return masses(x[0], x[1]) * (1 + 0.4 * (2 * x[2] - 1)) * 6 * x[3] * (1 - x[3])
+        spins = 1 - 0.3 * (2 * x[2] - 1) * (2 * x[3] - 1)
+        return masses(x[0], x[1]) * spins * (1 + 0.4 * x[0] * np.cos(2 * PI * x[4]))
 
-    def at(s):
-        return quad(lambda ratio: masses(s, ratio), 0, 1, [min(0.32**2 / s, 0.99)])
-
-    return Problem("c: cascade decay", 4, f, quad(at, 0, 1, [0.32**2, 0.49]))
+    exact = quad(lambda a: quad(lambda b: masses(a, b), 0, 1, [0.45**2]), 0, 1, [0.36])
+    return Problem("c: two unstable particles", 5, f, exact)
 
 
 def one_factor_orthant(name, loadings, level):
@@ -318,7 +317,8 @@ def unknown_variance():
 @cache
 def problems():
     makers = [
-        *(unequal_peaks, shell, ridge, cuba_3, cuba_4, cuba_8, triangle_loop, drell_yan, cascade),
+        *(unequal_peaks, shell, ridge, cuba_3, cuba_4, cuba_8),
+        *(triangle_loop, drell_yan, pair_production),
         *(wide_orthant, tail_orthant, autoregression, geometric_put, digital_basket, knock_out_put),
         *(exponential_sum, paraboloid, series_system, exchange_integral, watson, anharmonic_paths),
         *(piston, cantilever, friedman, logistic_regression, poisson_rates, unknown_variance),

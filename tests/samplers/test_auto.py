@@ -5,6 +5,7 @@ import pytest
 import scipy.stats as st
 from helpers import assert_right, codes, quietly
 from scipy import special
+from scipy.integrate import quad
 
 import ulam
 
@@ -265,3 +266,22 @@ def test_an_average_over_bounds_is_as_accurate_as_the_integral():
     result = ulam.expect(lambda x: np.exp(x.sum(axis=0)), [(1, 3), (2, 0), (0, 1)], n=N, seed=1)
     truth = math.e * (math.expm1(2) / 2) ** 2 * math.expm1(1)
     assert_right(result, truth, within=1e-7 * truth)
+
+
+def test_resonances_along_axes_keep_their_tails():
+    def line(s, mass, width):
+        return mass * width / math.pi / ((s - mass**2) ** 2 + (mass * width) ** 2)
+
+    def masses(s, ratio):
+        return s * line(s, 0.7, 0.012) * line(s * ratio, 0.32, 0.008) * (1 - ratio) ** 2
+
+    def cascade(x):
+        return masses(x[0], x[1]) * (0.6 + 0.8 * x[2]) * 6 * x[3] * (1 - x[3])
+
+    def inner(s):
+        return quad(lambda ratio: masses(s, ratio), 0, 1, points=[min(0.1024 / s, 0.99)])[0]
+
+    truth = quad(inner, 0, 1, points=[0.1024, 0.49], limit=200)[0]
+    runs = [quietly(ulam.integrate, cascade, [(0, 1)] * 4, n=2**18, seed=s) for s in range(4)]
+    # A map that follows the marginals exactly leaves about 3e-3.
+    assert np.sqrt(np.mean([(run.value / truth - 1) ** 2 for run in runs])) < 1e-3

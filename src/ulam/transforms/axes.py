@@ -1,5 +1,6 @@
 """A map of each axis that follows the marginals of a weighted sample, as in Lepage's VEGAS."""
 
+import math
 from dataclasses import dataclass
 from functools import cache
 
@@ -18,6 +19,9 @@ _FLOOR = 0.05
 # An axis with less than this share of the strongest one's variance waits for a later fit. A net
 # integrates it well as it is, and a map of it would add noise.
 _WEAKEST = 0.04
+# What is no product has mass off the axes' own peaks, where a tight map would starve it. So the
+# densities are flattened, by up to this power, and by less on many axes, whose waste multiplies.
+_RELAXED = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +41,10 @@ class Axes(Transform):
             return None
         table = self.table or AxisTable.identity()
         axes, densities = _corrections(table.inverse(sample.points()).points, sample.weights)
-        return Axes(table.refined(axes, densities)) if len(axes) else None
+        if not len(axes):
+            return None
+        share = _RELAXED * math.sqrt((1 - sample.efficiency) / len(axes))
+        return Axes(table.refined(axes, densities).relaxed(axes, share))
 
     def forward(self, y: Floats) -> Batch:
         assert self.table is not None

@@ -79,9 +79,10 @@ class AxisTable:
         slopes[rows] = widths
         return replace(current, slopes=slopes)
 
-    def relaxed(self) -> "AxisTable":
-        """Part of the way back to no map."""
-        return self.refined(self.axes, (self.slopes[:, 1:] + self.slopes[:, :-1]) ** 0.35)
+    def relaxed(self, axes: Ints, share: float) -> "AxisTable":
+        """With the density on these axes raised to the power `1 - share`."""
+        slopes = self.slopes[np.searchsorted(self.axes, axes)]
+        return self.refined(axes, (slopes[:, 1:] + slopes[:, :-1]) ** share)
 
     def covering(self, axes: Ints) -> "AxisTable":
         """The same map, with tables for these axes too."""

@@ -35,6 +35,9 @@ _PIECEWISE_GAIN = 0.15
 _MILD_ORDER = 0.2
 # A sample of this efficiency shows the integrand well.
 _EVEN = 0.25
+# A fit that multiplies the efficiency by the first of these has the right form, however far behind
+# it is. A refit that does so by the second is still converging.
+_FAR_MORE_EVEN, _MORE_EVEN = 6, 1.3
 # With fewer effective points than this for each coordinate, a fit cannot see correlations.
 _EFFECTIVE_A_COORDINATE = 6
 
@@ -158,9 +161,7 @@ class Selection:
                     self._candidates += [run] * self._admits(run.composition)
                     best = [run]
                 self._take_in(run)
-                is_rising = pool.efficiency == 0 or all(
-                    run.log_mass > each.log_mass + 1 for each in own[:-1]
-                )
+                is_rising = pool.efficiency == 0 or all(_outdoes(run, each) for each in own[:-1])
                 stalled = 0 if gain > _GAIN or is_rising else stalled + 1
                 if stalled and self._is_starved(run):
                     size, stalled = 4 * size, 0
@@ -211,11 +212,13 @@ class Selection:
     def _patience(self, run: PilotRun, pool: Pool) -> int:
         """How many fits in a row may gain nothing."""
         own, leading = self._ranking.own_score(run), self._ranking.score(self._leader())
-        if own > leading and pool.efficiency > max(2 * run.efficiency, _EVEN):
+        may_be_wrong = run.efficiency < _FAR_MORE_EVEN * pool.outer_efficiency
+        if may_be_wrong and own > leading and pool.efficiency > max(2 * run.efficiency, _EVEN):
             return 0  # Its own run has less to tell than the sample that it was fitted to.
         if own > leading + _BEHIND:
             # A fit that is far less even than its sample has the wrong form.
-            return 0 if not pool.tempered and run.efficiency < pool.efficiency / 8 else 1
+            is_wrong = may_be_wrong and not pool.tempered and run.efficiency < pool.efficiency / 8
+            return 0 if is_wrong else 1
         has_missed = self._ranking.score(run) > own + 1
         return 4 if pool.tempered else 2 if has_missed or run.efficiency < 0.5 else 1
 
@@ -297,3 +300,8 @@ class Selection:
 
     def _leader(self) -> PilotRun:
         return self._ranking.best(self._candidates)[0]
+
+
+def _outdoes(run: PilotRun, earlier: PilotRun) -> bool:
+    """Whether a refit has found far more mass, or has spread it more evenly."""
+    return run.log_mass > earlier.log_mass + 1 or run.efficiency > _MORE_EVEN * earlier.efficiency
