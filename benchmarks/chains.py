@@ -1,6 +1,6 @@
 """Markov chains: effective samples a second beside emcee, and the coverage of error bars.
 
-Run `python benchmarks/chains.py [speed] [coverage] [--runs N]`.
+Run `python benchmarks/chains.py [speed] [warmup] [coverage] [--runs N]`.
 """
 
 import argparse
@@ -94,6 +94,29 @@ def speed():
         )
 
 
+def warmup():
+    print("| standard normal | draws | seeds | evaluations: mean | most | CPU seconds |")
+    print("|---|---|---|---|---|---|")
+    calls = []
+
+    def logpdf(x):
+        calls[-1] += x.shape[-1]
+        return -0.5 * np.einsum("i...,i...->...", x, x)
+
+    for dim, n, start, seeds in ((5, 100, 0, 40), (20, 10_000, None, 1), (200, 10_000, None, 1)):
+        calls.clear()
+        began, sampler = time.process_time(), ulam.Metropolis(start)
+        for seed in range(seeds):
+            calls.append(0)
+            ulam.sample(ulam.Density(logpdf, dim=dim), n, sampler=sampler, seed=seed, n_jobs=1)
+        print(
+            f"| d = {dim}, from {'no start' if start is None else 'the mode'} | {n:,} | {seeds} "
+            f"| {np.mean(calls):,.0f} | {max(calls):,} "
+            f"| {(time.process_time() - began) / seeds:.2f} |",
+            flush=True,
+        )
+
+
 def two_modes(x):
     """Mass 0.3 around (-6, -6) with width 1, and 0.7 around (6, 6) with width 0.5."""
     wide, narrow = -((x + 6) ** 2).sum(axis=0) / 2, -2 * ((x - 6) ** 2).sum(axis=0)
@@ -153,13 +176,16 @@ def coverage(runs):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help="speed, coverage or, by default, both")
+    parser.add_argument("parts", nargs="*", help="speed, warmup, coverage or, by default, all")
     parser.add_argument("--runs", type=int, default=100, help="runs for each coverage figure")
     options = parser.parse_args()
     warnings.simplefilter("ignore", ulam.UlamWarning)
     with threadpool_limits(1):
         if "speed" in options.parts or not options.parts:
             speed()
+            print()
+        if "warmup" in options.parts or not options.parts:
+            warmup()
             print()
         if "coverage" in options.parts or not options.parts:
             coverage(options.runs)
