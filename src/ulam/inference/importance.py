@@ -29,14 +29,14 @@ from ulam.stats.weights import effective_size, resample, temper
 from ulam.targets import Batch, Box
 from ulam.transforms import BUILT_IN
 
-# Shares of the budget: for annealing, for one trial, and the most for all adaptation.
-_ANNEALING, _TRIAL, _MOST_SPENT = 1 / 10, 1 / 32, 0.7
-_SMALLEST_TRIAL, _LARGEST_TRIAL, _FEWEST_EFFECTIVE = 1 << 8, 1 << 15, 30
+# Shares of the budget: for annealing, for one pilot run, and the most for all adaptation.
+_ANNEALING, _PILOT, _MOST_SPENT = 1 / 10, 1 / 32, 0.7
+_SMALLEST_PILOT, _LARGEST_PILOT, _FEWEST_EFFECTIVE = 1 << 8, 1 << 15, 30
 # A tail index is taken to be at most this. From 1 there would be no mean, and Z exists.
 _HEAVIEST = 0.8
 # A point that weighs this many times the mean shows where a mixture needs more mass.
 _THIN = 8
-# A weight up to this many times a trial's largest is only the top of something that the trial met.
+# A weight up to this many times a run's largest is only the top of something that the run met.
 _MET = 4
 # A mixture is fitted to this power of the posterior, so that it covers the tails too.
 _POWER = 0.7
@@ -103,8 +103,8 @@ class _InManyReplicates(Mapped):
 
 
 @dataclass(frozen=True)
-class Trial:
-    """A short run of a sampler: its weighted points, and the same as the user's variables."""
+class WeightedRun:
+    """A pilot run: its weighted points, and the same as the user's variables."""
 
     sample: Weighted
     points: Floats
@@ -141,13 +141,13 @@ class FromPosterior(Auto):
 
     Attributes:
         betas, stepping_stones: the temperatures of the annealing, and log Z from that alone.
-        trial: the latest.
-        posterior: draws from the trial of the sampler that was chosen.
+        latest: the last pilot run.
+        posterior: draws from the pilot run of the sampler that was chosen.
     """
 
     def __init__(self, path: PowerPath, first: int) -> None:
         self._path, self._first = path, first
-        size = int(np.clip(first * _TRIAL, _SMALLEST_TRIAL, _LARGEST_TRIAL))
+        size = int(np.clip(first * _PILOT, _SMALLEST_PILOT, _LARGEST_PILOT))
         self._size = 1 << size.bit_length() - 1
         self._lines: list[Weighted] = []
 
@@ -171,11 +171,11 @@ class FromPosterior(Auto):
             pilot.forecast = 0.0
             sampler = self._mixture(sampler, _MOST_SPENT * pilot.n, stream)
         if sampler.unvisited > _LADDERS_ERROR and pilot.n - path.calls > for_ladders:
-            raise Unsound(self.trial.least_log_evidence)
-        pilot.spent, trial = path.calls, self.trial
-        kept = resample(trial.weights, int(effective_size(trial.weights)), stream.uniform())
+            raise Unsound(self.latest.least_log_evidence)
+        pilot.spent, run = path.calls, self.latest
+        kept = resample(run.weights, int(effective_size(run.weights)), stream.uniform())
         kept = kept[np.argsort(stream.uniform(len(kept)))]
-        self.posterior = Posterior(trial.points[:, kept], trial.loglike[kept], None)
+        self.posterior = Posterior(run.points[:, kept], run.loglike[kept], None)
         return _InManyReplicates(
             sampler.points,
             sampler.composition,
@@ -192,7 +192,7 @@ class FromPosterior(Auto):
         for fits in range(1, _MOST_FITS + 1):
             if self._path.calls + 2 * self._size > allowance or (is_sound and fits > _FEWEST_FITS):
                 break
-            new, worth = _widened(self.trial.sample, count // 2, stream)
+            new, worth = _widened(self.latest.sample, count // 2, stream)
             kept = np.argsort(stream.uniform(draws.shape[1]))[: count // 2]
             draws = np.hstack([new, draws[:, kept], self._thin])
             effective = min(worth + effective / 2, count)
@@ -204,29 +204,29 @@ class FromPosterior(Auto):
         return Mapped(Sobol(), Composition(transforms, self._real.plain.margins))
 
     def _passes(self, sampler: Mapped, stream: Stream) -> bool:
-        """Make a trial, put what the sampler misses in its error bar, and say if that is little."""
-        self.trial = trial = self._tried(sampler.composition, stream)
-        if not len(trial.loglike):
+        """After a pilot run: put what it misses in the error bar, and say if that is little."""
+        self.latest = run = self._pilot_run(sampler.composition, stream)
+        if not len(run.loglike):
             raise Unsound
-        starts = trial.sample.x[:, resample(trial.weights, 512, stream.uniform())]
+        starts = run.sample.x[:, resample(run.weights, 512, stream.uniform())]
         starts = starts[:, np.argsort(stream.uniform(512))]
         self._lines.append(along_axes(self._real, starts, self._size, stream))
-        error, thin = max(sampler.unvisited, trial.tail_error(self._first)), []
+        error, thin = max(sampler.unvisited, run.tail_error(self._first)), []
         for known in (self._annealed, Weighted.pooled(self._lines)):
             shares, weights = np.exp(known.logs), self._weights(sampler.composition, known)
             # Such mass adds to the variance if the run will meet it now and then, and else is lost.
-            is_missed = weights > _MET * trial.weights.max()
+            is_missed = weights > _MET * run.weights.max()
             charges = np.minimum(weights[is_missed] / self._first, shares[is_missed].sum())
             error = max(error, math.sqrt(shares[is_missed] @ charges))
             thin.append(_thinly_covered(known.x, shares, weights, self._size, stream))
-        own = trial.sample.x, trial.weights / trial.size, trial.weights
+        own = run.sample.x, run.weights / run.size, run.weights
         self._thin = np.hstack([*thin, _thinly_covered(*own, self._size, stream)])
-        ess = effective_size(trial.weights)
+        ess = effective_size(run.weights)
         sampler.unvisited = error = error if ess >= _FEWEST_EFFECTIVE else max(error, 1 / ess)
         # It must stay below the error that as many independent points would have.
-        return error < min(math.sqrt(trial.size / ess / self._first), _LADDERS_ERROR)
+        return error < min(math.sqrt(run.size / ess / self._first), _LADDERS_ERROR)
 
-    def _tried(self, composition: Composition, stream: Stream) -> Trial:
+    def _pilot_run(self, composition: Composition, stream: Stream) -> WeightedRun:
         real, size = self._real, self._size
         cube = Box([(0.0, 1.0)] * real.target.dim)
         unit = np.hstack([each.points.copy() for each in Sobol().draw(cube, size, stream)])
@@ -239,13 +239,15 @@ class FromPosterior(Auto):
         kept = np.isfinite(heights)
         total = float(np.logaddexp.reduce(logs[kept]))
         sample = Weighted(placed.points[:, kept], heights[kept], logs[kept] - total)
-        return Trial(sample, batch.points[:, kept], loglike[kept], size, total - math.log(size))
+        return WeightedRun(
+            sample, batch.points[:, kept], loglike[kept], size, total - math.log(size)
+        )
 
     def _weights(self, composition: Composition, known: Weighted) -> Floats:
-        """What the points would weigh in a run like the last trial."""
+        """What the points would weigh in a run like the latest pilot run."""
         placed = self._real.spaces.convert(Batch(known.x), "real", composition.gives)
         logs = known.heights - composition.inverse(placed).log_magnitudes()
-        return np.asarray(np.exp(np.fmin(logs - self.trial.log_evidence, 100)))
+        return np.asarray(np.exp(np.fmin(logs - self.latest.log_evidence, 100)))
 
 
 def _widened(sample: Weighted, count: int, stream: Stream) -> tuple[Floats, float]:
@@ -262,7 +264,7 @@ def _widened(sample: Weighted, count: int, stream: Stream) -> tuple[Floats, floa
 def _thinly_covered(
     x: Floats, shares: Floats, weights: Floats, size: int, stream: Stream
 ) -> Floats:
-    """Some of the points, by what they add to the variance of a trial of this size."""
+    """Some of the points, by what they add to the variance of a pilot run of this size."""
     chances = np.where(weights > _THIN, shares * np.minimum(weights, math.sqrt(size)), 0)
     count = int(min(_MOST_FITTED, size // 2) / 10 * min(chances.sum(), 1))
     return x[:, resample(chances, count, stream.uniform())]
