@@ -25,7 +25,7 @@ def is_dask_worker() -> bool:
 class DaskExecutor(Executor):
     """The workers behind the client of joblib's Dask backend."""
 
-    seconds_a_task = 3e-3
+    seconds_a_task = 4e-3
 
     def __init__(self, backend: Any, n_jobs: int) -> None:
         self._client, self._options = backend.client, backend.submit_kwargs

@@ -72,7 +72,7 @@ class Executor(ABC):
         shares_memory: the workers are threads of this process.
         is_local: they are processes that Ulam starts, and may start anew.
         is_cold: they have yet to start.
-        seconds_a_task: what a task costs the caller, as benchmarks/workers.py measures it.
+        seconds_a_task: what a short task costs the caller, as measured.
     """
 
     size: int
