@@ -5,7 +5,7 @@ import hashlib
 import json
 import reprlib
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -55,13 +55,13 @@ class Checkpoint:
     """
 
     is_disposable = False
+    _totals: Sequence[int] = ()
 
     def __init__(self, path: files.PathLike) -> None:
         self.name = path
         self._path = files.as_path(path, "checkpoint").absolute()
         files.check_writable(path)
         self._data: dict[str, Any] = {"folds": []}
-        self._totals: list[int] = []
         self.seed: Any = None
         if self._path.exists():
             self._data = self._read()
