@@ -29,7 +29,8 @@ _ROUGHNESS = 1.0
 # The error of a net on a jump falls at about this power. Fits of one transform are compared at it,
 # since the measured rate is too noisy.
 _SLOW_RATE = 0.7
-# A map with many pieces usually adds about this much to the rate, which its one run cannot show.
+# In two dimensions a map with many pieces adds about this much to the rate, which its one run
+# cannot show. Like any gain on a jump, it falls as one over the dimension.
 _PIECEWISE_GAIN = 0.15
 # Up to this order, an endpoint singularity may be left as it is.
 _MILD_ORDER = 0.2
@@ -182,8 +183,13 @@ class Selection:
         run = self._run(composition.around(inner), max(size, inner.fewest_points))
         self._outer_of[run.composition] = outer
         if inner.fewest_points > 1:
+            share = min(2 / self._pilot.target.dim, 1)
             # A quarter of its run says nothing, and the integrand is as smooth as it was.
-            run.rate = np.maximum(outer.rate, _SLOW_RATE) + _PIECEWISE_GAIN
+            run.rate = (
+                0.5
+                + np.maximum(outer.rate - 0.5, (_SLOW_RATE - 0.5) * share)
+                + _PIECEWISE_GAIN * share
+            )
         elif earlier and earlier[-1].ess >= FEWEST_EFFECTIVE:
             run.rate = (run.rate + earlier[-1].rate) / 2
         return run
