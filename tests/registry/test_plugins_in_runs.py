@@ -17,6 +17,8 @@ def square(n_jobs, **options):
 
 
 def assert_same_in_workers(**options):
+    # The caller would finish so short a run while the workers start.
+    ulam.replicate(lambda stream: stream.uniform(), 64, n_jobs=2)
     here, there = square(1, **options), square(2, **options)
     assert_right(there, 1 / 3, within=0.003)
     np.testing.assert_array_equal(here.per_replicate, there.per_replicate)
