@@ -95,3 +95,18 @@ def test_an_impossible_event_is_flagged():
 def test_bad_input_is_named(f, threshold, words):
     with pytest.raises(ulam.UlamError, match=words):
         ulam.probability(f, NORMAL, n=2**13, **threshold)
+
+
+def test_regions_that_overlap_far_out_are_all_found():
+    planes = np.linalg.qr(np.random.default_rng(0).normal(size=(16, 4)))[0].T
+    truth = 1 - st.norm.cdf(5.2) ** 4
+    for seed in range(8):
+        result = quietly(
+            ulam.probability,
+            lambda z: (planes @ z).max(axis=0),
+            [st.norm()] * 16,
+            above=5.2,
+            n=2**15,
+            seed=seed,
+        )
+        assert result.value == pytest.approx(truth, rel=0.05)

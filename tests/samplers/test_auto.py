@@ -285,3 +285,10 @@ def test_resonances_along_axes_keep_their_tails():
     runs = [quietly(ulam.integrate, cascade, [(0, 1)] * 4, n=2**18, seed=s) for s in range(4)]
     # A map that follows the marginals exactly leaves about 3e-3.
     assert np.sqrt(np.mean([(run.value / truth - 1) ** 2 for run in runs])) < 1e-3
+
+
+def test_replicates_that_agree_across_a_jump_do_not_pass_for_exact():
+    # Nearly every replicate of 2**k points has the same number below this step.
+    step = 0.25 + 0.05 / 2**13
+    result = ulam.integrate(lambda x: x[0] + (x[2] < step), [(0, 1)] * 3, n=2**16, seed=1)
+    assert_right(result, 0.5 + step, within=1e-4)

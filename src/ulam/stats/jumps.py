@@ -10,6 +10,7 @@ from ulam._util.typing import Floats
 
 # A smooth function's slope does not change by this factor from one point to the next.
 _JUMP_RATIO = 10
+_RUN = 16
 
 
 def jump_size(x: Floats, values: Floats, weighted: Floats) -> Floats:
@@ -33,3 +34,17 @@ def jump_size(x: Floats, values: Floats, weighted: Floats) -> Floats:
     sizes = np.diff(weighted[:, order], axis=1)[:, 2:-2] * is_jump
     scale = np.abs(sizes).max(axis=1, keepdims=True)
     return np.asarray(scale[:, 0] * np.linalg.norm(sizes / np.where(scale > 0, scale, 1), axis=1))
+
+
+def lone_jump(ordered: Floats) -> float:
+    """The size of a jump that stands out in the means of runs of values, or else 0.
+
+    Args:
+        ordered: shape `(k, m)`, a net's values in the order of one coordinate. Each run of them is
+            spread evenly over the other coordinates, so its mean hardly depends on those.
+    """
+    steps = np.diff(ordered.reshape(len(ordered), -1, _RUN).mean(axis=2))
+    # A jump inside a run is shared between two steps.
+    pairs = np.abs(steps[:, 1:] + steps[:, :-1])
+    others = np.sort(np.abs(steps), axis=1)[:, -3:-2]
+    return float(pairs.max(initial=0, where=pairs > 2 * _JUMP_RATIO * others))

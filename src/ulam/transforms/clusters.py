@@ -17,11 +17,10 @@ _DIP = math.log(0.7)
 _POWER = 3
 
 
-def clusters(sample: PilotSample, space: Space, ranked: Ints, most: int) -> list[Ints]:
-    """The first `ranked` points, in groups that no valley parts. Each starts with its best."""
-    x = sample.points(space)
-    levels = sample.log_values(space) - _base(x, space)
-    left, allowed = ranked[:CANDIDATES], sample.spare // 4
+def clusters(sample: PilotSample, space: Space, x: Floats, logs: Floats, most: int) -> list[Ints]:
+    """The first points, best first, in groups that no valley parts. Each starts with its best."""
+    levels = logs - _base(x, space)
+    left, allowed = np.arange(len(logs))[:CANDIDATES], sample.spare // 4
     groups: list[Ints] = []
     while len(left) and len(groups) < most and (allowed >= 0 or not groups):
         root, left = left[0], left[1:]

@@ -11,8 +11,8 @@ from ulam.core.transform import PilotSample
 
 # The fewest and the most halvings of a line at one time.
 _STEPS, _MOST_STEPS = 6, 24
-# A jump this sharp costs a replicate of ten million points one point's error.
-_FINEST = 1e-7
+# An edge need not be sharper than this share of the spacing of a replicate's points.
+_FINEST = 0.3
 # The share of the lines that must cross the edge.
 _CROSSING = 0.8
 # The region must hold a point of the plane's normal at one of these distances beyond it.
@@ -68,7 +68,8 @@ def fit_edge(
         slopes = solver @ (ahead - behind) / 2
         residuals = (ahead - behind) / 2 - design[crosses] @ slopes
         noise, width = residuals @ residuals / (len(ahead) - dim + 1), high[0] - low[0]
-        if step >= _STEPS and noise > width**2 / 4:
+        is_fine = width < _FINEST / sample.replicate_size
+        if is_fine or (step >= _STEPS and noise > width**2 / 4):
             width = 0
             break
     # James and Stein's shrinkage keeps a slope that is mostly noise from doing harm.
@@ -82,5 +83,5 @@ def fit_edge(
     beyond = np.outer(normal, levels.mean() / length + _BEYOND) / length
     if not (sample.evaluate(beyond, "normal")[1] > -np.inf).any():
         return None
-    doubt = 3 * float(width + levels.std()) if width > _FINEST else 0.0
+    doubt = 3 * float(width + levels.std()) if width else 0.0
     return Edge(normal / length, float(levels.mean()) / length, doubt)

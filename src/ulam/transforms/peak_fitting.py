@@ -28,7 +28,9 @@ def first_guess(sample: PilotSample) -> tuple[Floats, Floats]:
     # Rounding keeps an indicator's equal heights in the points' order, which is spread evenly.
     ranked = np.argsort(-np.round(logs, 3), kind="stable")
     ranked = ranked[: min(len(logs) // 8, np.count_nonzero(logs > -np.inf))]
-    groups = clusters(sample, "real", ranked, _MOST_PEAKS)
+    groups = [
+        ranked[each] for each in clusters(sample, "real", s[:, ranked], logs[ranked], _MOST_PEAKS)
+    ]
     low, high = np.quantile(s, [0.25, 0.75], axis=1)
     tops = s[:, [group[0] for group in groups]].T[:, :, None]
     distances = (((s - tops) / (high - low)[:, None]) ** 2).sum(axis=1)

@@ -120,7 +120,7 @@ class Region:
 
     def aligned(self, sample: PilotSample, budget: int) -> "Region":
         """With the direction of its edge's normal, if it has an edge."""
-        guess = self.edge or Edge(self.direction, 1.25 * self.distance, 0.5 * self.distance + 4)
+        guess = self.edge or Edge(self.direction, 2 * self.distance + 1, 2 * self.distance + 2)
         edge = fit_edge(sample, guess, budget, self._across) if guess.doubt else None
         if edge is None:
             return replace(self, edge=self.edge and self.edge._replace(doubt=0.0))

@@ -14,9 +14,11 @@ from ulam.transforms.clusters import join_component, mixture_log_weights, pick_c
 from ulam.transforms.region import Region
 
 # An event that is commoner than this needs no shift.
-_RARE = 0.1
+RARE = 0.1
 # The share of a component that is not shifted, while regions that got no hit may exist.
 _DEFENCE = 0.4
+# Regions, each with its mass.
+Fits = list[tuple[float, Region]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +43,7 @@ class Shift(Transform):
         has_edge = not sample.weights.all()
         if (
             sample.unbounded.any()
-            or sample.outer_efficiency > _RARE
+            or sample.outer_efficiency > RARE
             or not (sample.is_normal or has_edge)
         ):
             return None
@@ -52,6 +54,7 @@ class Shift(Transform):
         if has_edge and sample.dim > 1:
             budget = sample.spare // 3 // len(fits)
             fits = _merged([(mass, region.aligned(sample, budget)) for mass, region in fits])
+        fits = self._completed(sample, fits) if has_edge else fits
         masses, regions = zip(*fits, strict=True)
         shares = shares_for(np.array(masses), sample.tempered or not self.regions)
         if sample.explored or not sample.efficiency:
@@ -91,13 +94,17 @@ class Shift(Transform):
         logs = [region.logpdf(region.standardised(z)) for region in self.regions]
         return np.asarray(logs + np.log(self.shares)[:, None])
 
-    def _first_guess(self, sample: PilotSample) -> list[tuple[float, Region]]:
+    def _completed(self, sample: PilotSample, fits: Fits) -> Fits:
+        """With any regions that these leave out. A single shift has no others."""
+        return fits
+
+    def _first_guess(self, sample: PilotSample) -> Fits:
         z = sample.points("normal")
         first = Region.around(z[:, sample.weights > 0])
         # Tempered weights may come from wider scores, whose spread must not be copied.
         return [(1.0, first if sample.tempered else first.refitted(z, sample.weights, False))]
 
-    def _refitted(self, sample: PilotSample) -> list[tuple[float, Region]]:
+    def _refitted(self, sample: PilotSample) -> Fits:
         z = sample.points("normal")
         logs = self._log_components(z)[: len(self.regions) - self.defensive]
         wanted = max(0.03 * len(sample.weights) / len(logs), 12)
@@ -110,9 +117,9 @@ class Shift(Transform):
         ]
 
 
-def _merged(fits: list[tuple[float, Region]]) -> list[tuple[float, Region]]:
+def _merged(fits: Fits) -> Fits:
     """Without components that have come within one score of a heavier one."""
-    kept: list[tuple[float, Region]] = []
+    kept: Fits = []
     for mass, region in sorted(fits, key=lambda fit: -fit[0]):
         place = region.direction * region.distance
         gaps = [np.linalg.norm(place - each.direction * each.distance) for _, each in kept]

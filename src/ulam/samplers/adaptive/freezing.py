@@ -10,7 +10,7 @@ from ulam.samplers.adaptive.spaces import FARTHEST_SCORE
 from ulam.samplers.mapped import Mapped
 from ulam.samplers.screened import ScreenedSobol
 from ulam.samplers.sobol import Sobol
-from ulam.stats.jumps import jump_size
+from ulam.stats.jumps import jump_size, lone_jump
 from ulam.targets import Batch
 
 # A distribution is asked for scores up to this, a chance of 1e-12, or as far as the mass goes.
@@ -71,13 +71,15 @@ def _unreachable(pilots: Pilots, run: PilotRun) -> float:
 
 
 def _ruling_jump(run: PilotRun) -> float:
-    """The size of the terms' jumps along a coordinate, if they vary little otherwise."""
+    """The size of the terms' jumps along a coordinate."""
     # In one dimension every run looks for jumps itself, and a partition is made of them.
     if len(run.start) == 1 or run.sampler.independent or run.fewest_points > 1:
         return 0.0
     largest = 0.0
     for row in run.start[:_JUMP_AXES]:
-        steps = np.linalg.norm(np.diff(run.terms[:, row.argsort()]), axis=1)
+        ordered = run.terms[:, row.argsort()]
+        steps = np.linalg.norm(np.diff(ordered), axis=1)
+        largest = max(largest, lone_jump(ordered))
         jumps = jump_size(row, run.terms, run.terms)
         largest = float(jumps.max(initial=largest, where=jumps > steps / 2))
     return largest
