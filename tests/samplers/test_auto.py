@@ -292,3 +292,8 @@ def test_replicates_that_agree_across_a_jump_do_not_pass_for_exact():
     step = 0.25 + 0.05 / 2**13
     result = ulam.integrate(lambda x: x[0] + (x[2] < step), [(0, 1)] * 3, n=2**16, seed=1)
     assert_right(result, 0.5 + step, within=1e-4)
+
+
+def test_an_integrand_that_is_0_everywhere_is_flagged():
+    result = quietly(ulam.integrate, lambda x: 0 * x[0], [(0, 1)] * 3, n=2**14, seed=1)
+    assert result.value == 0 and codes(result) == {"no_hits"}

@@ -43,7 +43,8 @@ def lone_jump(ordered: Floats) -> float:
         ordered: shape `(k, m)`, a net's values in the order of one coordinate. Each run of them is
             spread evenly over the other coordinates, so its mean hardly depends on those.
     """
-    steps = np.diff(ordered.reshape(len(ordered), -1, _RUN).mean(axis=2))
+    rows, m = ordered.shape
+    steps = np.diff(ordered.reshape(rows, m // _RUN, _RUN).mean(axis=2))
     # A jump inside a run is shared between two steps.
     pairs = np.abs(steps[:, 1:] + steps[:, :-1])
     others = np.sort(np.abs(steps), axis=1)[:, -3:-2]
