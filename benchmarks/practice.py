@@ -9,8 +9,6 @@ from problems import Problem
 from scipy.special import erf, ndtr, zeta
 
 PROBLEMS = []
-# Functions of normal scores, by the problem's name. The structure fails where one is not positive.
-LIMIT_STATES = {}
 
 
 def _add(domain, name, dim, f, exact):
@@ -18,7 +16,7 @@ def _add(domain, name, dim, f, exact):
 
 
 def _failure(name, dim, g, exact):
-    LIMIT_STATES[name] = g
+    """The structure fails where `g`, a function of normal scores, is not positive."""
     _add("normal", name, dim, lambda z: 1.0 * (g(z) <= 0), exact)
 
 

@@ -1,16 +1,14 @@
 """A map of each axis that follows the marginals of a weighted sample, as in Lepage's VEGAS."""
 
 import math
-from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
 from ulam._kernels import BINS
 from ulam._util.typing import Floats, Ints
-from ulam.core.transform import PilotSample, Transform
-from ulam.targets import Batch
-from ulam.transforms.axis_table import AxisTable
+from ulam.core.transform import PilotSample
+from ulam.transforms.axis_table import AxisTable, TabulatedAxes
 
 # Standard deviations of the smoothing kernels to choose from, in bins.
 _WIDTHS = (1.5, 3, 6, 12, 24, 48)
@@ -24,13 +22,8 @@ _WEAKEST = 0.04
 _RELAXED = 0.5
 
 
-@dataclass(frozen=True, eq=False)
-class Axes(Transform):
+class Axes(TabulatedAxes):
     """Gathers the points along each axis to where the integrand is large."""
-
-    table: AxisTable | None = None
-
-    stage = 1
 
     def __repr__(self) -> str:
         count = 0 if self.table is None else len(self.table.axes)
@@ -45,14 +38,6 @@ class Axes(Transform):
             return None
         share = _RELAXED * math.sqrt((1 - sample.efficiency) / len(axes))
         return Axes(table.refined(axes, densities).relaxed(axes, share))
-
-    def forward(self, y: Floats) -> Batch:
-        assert self.table is not None
-        return self.table.forward(y)
-
-    def inverse(self, x: Floats) -> Batch:
-        assert self.table is not None
-        return self.table.inverse(x)
 
 
 def _corrections(y: Floats, weights: Floats) -> tuple[Ints, Floats]:

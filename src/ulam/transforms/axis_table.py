@@ -8,6 +8,7 @@ import numpy as np
 from ulam._kernels import BINS, AxisMap, kernels
 from ulam._util.floats import BELOW_ONE
 from ulam._util.typing import Floats, Ints
+from ulam.core.transform import Transform
 from ulam.targets import Batch
 
 
@@ -108,3 +109,20 @@ class AxisTable:
         (start, left, bend), edge = self._pieces.swapaxes(0, 1), np.arange(BINS) / BINS
         constant, linear = start - edge * (left - bend * edge), left - 2 * bend * edge
         return np.stack([constant, linear, bend, np.zeros_like(bend)], axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class TabulatedAxes(Transform):
+    """A transform that is an `AxisTable` once it is fitted. Subclasses differ in how they fit."""
+
+    table: AxisTable | None = None
+
+    stage = 1
+
+    def forward(self, y: Floats) -> Batch:
+        assert self.table is not None
+        return self.table.forward(y)
+
+    def inverse(self, x: Floats) -> Batch:
+        assert self.table is not None
+        return self.table.inverse(x)

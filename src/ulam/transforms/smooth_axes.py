@@ -1,14 +1,11 @@
 """A map of each axis with a log-polynomial density, for integrands that are nearly products."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ulam._kernels import BINS
 from ulam._util.typing import Floats
-from ulam.core.transform import PilotSample, Transform
-from ulam.targets import Batch
-from ulam.transforms.axis_table import AxisTable
+from ulam.core.transform import PilotSample
+from ulam.transforms.axis_table import AxisTable, TabulatedAxes
 
 _DEGREE = 4
 # The regression needs this many points for each coefficient.
@@ -17,17 +14,12 @@ _POINTS_EACH = 4
 _MOST_MISFIT = 0.1
 
 
-@dataclass(frozen=True, eq=False)
-class SmoothAxes(Transform):
+class SmoothAxes(TabulatedAxes):
     """Fits the logarithm of the integrand as a sum of polynomials, one for each axis.
 
     A regression on the values has none of the sampling error of a histogram, and the map is as
     smooth as the integrand.
     """
-
-    table: AxisTable | None = None
-
-    stage = 1
 
     def __repr__(self) -> str:
         return "a smooth map of each axis"
@@ -50,14 +42,6 @@ class SmoothAxes(Transform):
         grid = (np.arange(16 * BINS) + 0.5) / (16 * BINS)
         curves = slopes.reshape(_DEGREE, dim).T @ _legendre(grid)
         return SmoothAxes(AxisTable.of_log_densities(curves))
-
-    def forward(self, y: Floats) -> Batch:
-        assert self.table is not None
-        return self.table.forward(y)
-
-    def inverse(self, x: Floats) -> Batch:
-        assert self.table is not None
-        return self.table.inverse(x)
 
 
 def _legendre(u: Floats) -> Floats:

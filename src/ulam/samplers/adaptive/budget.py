@@ -35,7 +35,7 @@ class Budget:
         self._pilot, n, dim = pilot, pilot.n, pilot.target.dim
         self.most = min(n // 2, n - 16 * (pilot.replicates or 0))
         self.usual = min(n // 4, self.most)
-        self.longest = _power_of_two(_MOST_COORDINATES / dim)
+        self.longest = power_of_two(_MOST_COORDINATES / dim)
         for_fitting = _POINTS_A_COORDINATE * dim
         wanted = max(
             min(n / 256, _LARGEST_RUN),
@@ -43,9 +43,9 @@ class Budget:
             min(2 * SMALLEST_RUN, n / 64),
             SMALLEST_RUN,
         )
-        self.largest = self.first = min(_power_of_two(wanted), self.longest)
+        self.largest = self.first = min(power_of_two(wanted), self.longest)
         if pilot.tolerance is not None:
-            self.first = min(self.largest, _power_of_two(max(_FIRST_WITH_TOLERANCE, for_fitting)))
+            self.first = min(self.largest, power_of_two(max(_FIRST_WITH_TOLERANCE, for_fitting)))
 
     def allowance(self, score: float, planned: float, *, is_final: bool = False) -> float:
         """Args: score: that of the best run so far."""
@@ -59,7 +59,7 @@ class Budget:
 
     def final_size(self, planned: float, spare: float) -> int:
         """The points of a finalist's run: a quarter of a replicate, if so many are `spare`."""
-        return _power_of_two(min(planned / REPLICATES / 4, spare, self.longest, _LARGEST_FINAL))
+        return power_of_two(min(planned / REPLICATES / 4, spare, self.longest, _LARGEST_FINAL))
 
     def is_enough(self, score: float, planned: float, fits: int) -> bool:
         pilot = self._pilot
@@ -91,5 +91,5 @@ class Budget:
         return max(float(start * np.exp(np.nan_to_num(excess, posinf=99).clip(-99, 99).max())), 1)
 
 
-def _power_of_two(most: float) -> int:
+def power_of_two(most: float) -> int:
     return 1 << max(int(most), 1).bit_length() - 1

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ulam.samplers.adaptive.budget import power_of_two
 from ulam.samplers.adaptive.pilot_run import REPLICATES, PilotRun
 from ulam.samplers.adaptive.pilots import NEGLIGIBLE, Pilots
 from ulam.samplers.adaptive.spaces import FARTHEST_SCORE
@@ -29,7 +30,7 @@ def frozen(pilots: Pilots, run: PilotRun) -> Mapped:
     composition, sampler, planned = run.composition, run.sampler, pilots.ranking.planned
     if planned < pilots.pilot.n:
         pilots.pilot.forecast = planned
-    size = 1 << int(planned / REPLICATES).bit_length() - 1 if planned > REPLICATES else 1
+    size = power_of_two(planned / REPLICATES)
     is_smooth = run.rate[run.rows].min(initial=2) > _SCREENED_RATE
     if type(sampler) is Sobol and size >= _SCREENED_SIZE and is_smooth:
         sampler = ScreenedSobol(size)

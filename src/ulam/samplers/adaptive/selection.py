@@ -265,27 +265,25 @@ class Selection:
         sampler = Lattice(tent=False) if periodic else self._points
         run = self.pilots.run(composition, sampler, m, periodic)
         self._runs += 1
-        if not (composition.transforms or self._is_probed) and run.hits >= FEWEST_HITS:
-            self._probe(run)
-        if (
-            not composition.transforms
-            and (order := self.pilots.boundary.orders.max()) > _MILD_ORDER
-        ):
+        if composition.transforms:
+            return run
+        self._probe_once(run)
+        if (order := self.pilots.boundary.orders.max()) > _MILD_ORDER:
             # A short run hardly feels a singularity, and would promise a rate that cannot be kept.
             run.rate = np.minimum(run.rate, max(1 - order, 0.5))
         return run
 
-    def _probe(self, run: PilotRun) -> None:
-        self._is_probed = True
-        self.pilots.probe_boundary(run)
+    def _probe_once(self, run: PilotRun) -> None:
+        if not self._is_probed and run.hits >= FEWEST_HITS:
+            self._is_probed = True
+            self.pilots.probe_boundary(run)
 
     def _take_in(self, run: PilotRun) -> None:
         """Count a run's hits, plan the budget anew, and stop if that is enough."""
         ranking, transforms = self._ranking, run.composition.transforms
         if all(each.explores for each in transforms):
             self._hits += run.hits
-            if not self._is_probed and run.hits >= FEWEST_HITS:
-                self._probe(run)
+            self._probe_once(run)
         leader = self._leader()
         # At a singularity plain points would be flagged, and so could not stop.
         if leader.composition.transforms or self.pilots.boundary.orders.max() <= _MILD_ORDER:
