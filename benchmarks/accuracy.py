@@ -10,7 +10,7 @@ import numpy as np
 import peers
 import problem_sets
 from joblib import Parallel, delayed
-from report import table
+from report import budget, table, two_digits
 from scipy.stats import gmean
 
 import ulam
@@ -40,33 +40,36 @@ def measured(problem, n, seeds):
 
 
 def compare(name, args):
+    """Print a set's table, and give its row of the summary."""
     listed, seeds = problem_sets.chosen(name, args), range(args.first, args.first + args.seeds)
     found = np.array(Parallel(args.jobs)(delayed(measured)(each, args.n, seeds) for each in listed))
-    errors, (silent, flagged) = found[:, :3], 100 * found[:, 3:].T
+    errors, (silent, flagged) = found[:, :3], found[:, 3:].T
     gains = errors[:, 1:].min(axis=1) / errors[:, 0]
     rows = [
-        [each.name, each.dim, *(f"{e:.1e}" for e in row), f"{gain:.1f}", f"{a:.0f}", f"{b:.0f}"]
-        for each, row, gain, a, b in zip(listed, errors, gains, silent, flagged, strict=True)
+        [each.name, each.dim, *(f"{error:.1e}" for error in row), two_digits(gain)]
+        + [f"{share:.0%}" for share in shares if args.misses]
+        for each, row, gain, *shares in zip(listed, errors, gains, silent, flagged, strict=True)
     ]
-    columns = ["problem", "d", "Ulam", "vegas", "qmc_quad", "gain", "% silent", "% flagged"]
-    table(f"{name}: relative RMS error, n={args.n}, {args.seeds} seeds", columns, rows)
-    print(
-        f"\nGain over the better peer: geometric mean {gmean(gains):.1f}, median "
-        f"{np.median(gains):.1f}, least {gains.min():.2f}. Silent misses {silent.mean():.1f}%, "
-        f"flagged {flagged.mean():.1f}%."
-    )
+    columns = [f"{name.capitalize()} set", "d", "Ulam", "vegas", "`qmc_quad`", "Gain"]
+    title = f"Relative RMS error at {budget(args.n)} evaluations, {args.seeds} seeds"
+    table(title, columns + ["Silent misses", "Flagged"] * args.misses, rows)
+    summary = map(two_digits, (gmean(gains), np.median(gains), gains.min()))
+    shares = (f"{each.mean():.1%}" for each in (silent, flagged))
+    return [name.capitalize(), len(listed), *summary, *shares]
 
 
 def main(arguments=None):
     parser = argparse.ArgumentParser(description=__doc__)
     problem_sets.add_arguments(parser)
-    parser.add_argument("--seeds", type=int, default=16)
+    parser.add_argument("--seeds", type=int, default=12)
     parser.add_argument("--first", type=int, default=1000, help="the first seed")
     parser.add_argument("-n", type=int, default=2**18)
     parser.add_argument("--jobs", type=int, default=-1)
+    parser.add_argument("--misses", action="store_true", help="each problem's misses and flags")
     args = parser.parse_args(arguments)
-    for name in args.sets:
-        compare(name, args)
+    columns = ["Set", "Problems", "Gain: geometric mean", "Median", "Least"]
+    rows = [compare(name, args) for name in args.sets]
+    table("Accuracy", [*columns, "Silent misses", "Flagged"], rows)
 
 
 if __name__ == "__main__":

@@ -30,21 +30,21 @@ class TooSlowError(BaseException):
 
 def classic():
     for name, shapes in distcont:
-        yield name, "classic", getattr(st, name)(*shapes, loc=LOC, scale=SCALE)
+        yield name, "Classic continuous", getattr(st, name)(*shapes, loc=LOC, scale=SCALE)
     for name, shapes in distdiscrete:
         if isinstance(name, str):
-            yield name, "classic discrete", getattr(st, name)(*shapes, loc=LOC)
+            yield name, "Classic discrete", getattr(st, name)(*shapes, loc=LOC)
 
 
 def newer():
     normal = st.Normal(mu=1, sigma=2)
-    yield "Normal", "newer", normal
-    yield "Uniform", "newer", st.Uniform(a=1, b=4) * SCALE + LOC
-    yield "Mixture", "newer", st.Mixture([normal, st.Normal(mu=40, sigma=0.1)], weights=[0.7, 0.3])
-    yield "truncate", "newer", st.truncate(normal, 0, 3)
-    yield "exp", "newer", st.exp(normal)
-    yield "abs", "newer", st.abs(normal)
-    yield "order_statistic", "newer", st.order_statistic(normal, r=2, n=5)
+    yield "Normal", "Newer", normal
+    yield "Uniform", "Newer", st.Uniform(a=1, b=4) * SCALE + LOC
+    yield "Mixture", "Newer", st.Mixture([normal, st.Normal(mu=40, sigma=0.1)], weights=[0.7, 0.3])
+    yield "truncate", "Newer", st.truncate(normal, 0, 3)
+    yield "exp", "Newer", st.exp(normal)
+    yield "abs", "Newer", st.abs(normal)
+    yield "order_statistic", "Newer", st.order_statistic(normal, r=2, n=5)
     for name, shapes in dict(each for each in distcont + distdiscrete).items():
         try:
             family = getattr(st, name)
@@ -55,7 +55,7 @@ def newer():
         except (NotImplementedError, TypeError, ValueError):  # SciPy does not convert them all.
             continue
         is_discrete = isinstance(family, st.rv_discrete)
-        yield name, "newer", made if is_discrete else made * SCALE + LOC
+        yield name, "Newer", made if is_discrete else made * SCALE + LOC
 
 
 def worst_score(distribution, is_discrete):
@@ -98,8 +98,10 @@ def speed():
         middle = time.process_time()
         distribution.ppf(u)
         times = np.diff([began, middle, time.process_time()]) / len(u) * 1e9
-        rows.append([distribution.dist.name, *(f"{each:.0f}" for each in times)])
-    table("CPU time of a draw, in ns", ["Family", "`sample`", "SciPy's `ppf`"], rows)
+        rows.append([f"`{distribution.dist.name}`", *(f"{each:,.0f}" for each in times)])
+    table(
+        "CPU time of a draw, in ns", ["Family", "A draw by `sample`, ns", "SciPy's `ppf`, ns"], rows
+    )
 
 
 def main():
@@ -118,7 +120,7 @@ def main():
         outcomes, seconds = zip(*(each[2:] for each in found if each[1] == kind), strict=True)
         times = (f"{each:.2f}" for each in (np.median(seconds), max(seconds)))
         rows.append([kind, len(outcomes), outcomes.count("right"), *times])
-    table("All families", ["Kind", "Tried", "Right", "Median CPU s", "Longest"], rows)
+    table("All families", ["Kind", "Tried", "Right", "Median, s", "Longest, s"], rows)
     notable = [[*each[:3], f"{each[3]:.1f}"] for each in found if each[2] != "right" or each[3] > 2]
     table("Wrong, or over 2 s", ["Family", "Kind", "Outcome", "CPU s"], notable)
     speed()

@@ -6,6 +6,7 @@ import time
 import timeit
 
 import numpy as np
+from report import table
 
 import ulam
 from ulam import registry
@@ -39,34 +40,32 @@ def cold(statement):
 def rows():
     ours, theirs = cold("discovery.plugins()"), cold("metadata.entry_points(group='ulam')")
     figure = f"{ours * 1e3:.1f} ms against {theirs * 1e3:.1f} ms"
-    yield "finding plugins, beside `importlib.metadata.entry_points`", "no slower", figure
+    yield "Finding plugins, against `importlib.metadata.entry_points`", figure
 
     lookup = best(lambda: registry.origin("rng", registry.resolve("rng", "pcg64")), 2000)
-    yield "a warm lookup by name, with its origin", "microseconds", f"{lookup * 1e6:.1f} µs"
+    yield "Looking up a name", f"{lookup * 1e6:.1f} µs"
 
     x = np.random.default_rng(1).random((2, 1 << 14))
     typed = Formula("exp(-x^2-y^2)*cos(x*y)", ["x", "y"])
     written = best(lambda: np.exp(-(x[0] ** 2) - x[1] ** 2) * np.cos(x[0] * x[1]), 100)
     ratio = best(lambda: typed(x), 100) / written
-    yield "a typed formula, beside the same in NumPy", "within 1.2×", f"{ratio:.2f}×"
+    yield "Time of a typed formula / the same in NumPy", f"{ratio:.2f}"
 
     ulam.testing.check_sampler("uniform", ["normal-tail(0)"])  # Takes the imports.
     for name in ("uniform", "sobol", "auto", "metropolis"):
         start = time.process_time()
-        verdict = "passed" if ulam.testing.check_sampler(name) else "FAILED"
-        figure = f"{time.process_time() - start:.1f} s, {verdict}"
-        yield f"`check_sampler({name!r})`", "a few seconds", figure
+        report = ulam.testing.check_sampler(name)
+        assert report.passed, report
+        yield f"`check_sampler` on `{name}`", f"{time.process_time() - start:.1f} s"
 
-    for factor, due in ((1.0, 0), (1.02, KIT_SEEDS)):
+    for factor in (1.0, 1.02):
         reports = (ulam.testing.check_sampler(Biased(factor), seed=s) for s in range(KIT_SEEDS))
         failures = sum(not report for report in reports)
-        yield f"seeds of {KIT_SEEDS} on which a bias of {factor - 1:.0%} fails", due, failures
+        yield f"Seeds of {KIT_SEEDS} on which the kit fails a bias of {factor - 1:.0%}", failures
 
 
 def main():
-    print("| measure | target | figure |\n|---|---|---|")
-    for row in rows():
-        print("| {} | {} | {} |".format(*row), flush=True)
+    table("Plugins", ["Plugins and formulas", "Figure"], rows())
 
 
 if __name__ == "__main__":

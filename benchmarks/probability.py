@@ -10,7 +10,7 @@ import numpy as np
 from held_out import quad
 from joblib import Parallel, delayed
 from practice import squares
-from report import table
+from report import budget, table, two_digits
 from scipy import special, stats
 
 import ulam
@@ -105,24 +105,22 @@ def measured(event, n, seeds):
 
 def main(arguments=None):
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=16)
-    parser.add_argument("--first", type=int, default=1000, help="the first seed")
+    parser.add_argument("--seeds", type=int, default=12)
+    parser.add_argument("--first", type=int, default=2000, help="the first seed")
     parser.add_argument("-n", type=int, default=2**15)
     parser.add_argument("--jobs", type=int, default=-1)
     args = parser.parse_args(arguments)
     listed, seeds = events(), range(args.first, args.first + args.seeds)
     found = np.array(Parallel(args.jobs)(delayed(measured)(each, args.n, seeds) for each in listed))
-    gains = found[:, 1] / found[:, 0]
+    errors, (silent, flagged) = found[:, :2], found[:, 2:].T
     rows = [
-        [each.name, each.dim, f"{each.exact:.0e}", *(f"{100 * x:.2g}" for x in row)]
-        for each, row in zip(listed, found, strict=True)
+        [each.name, each.dim, f"{each.exact:.0e}", *(f"{two_digits(100 * e)}%" for e in row)]
+        for each, row in zip(listed, errors, strict=True)
     ]
-    columns = ["event", "d", "probability", "Ulam", "subset simulation", "silent", "flagged"]
-    table(f"% relative RMS error, n={args.n}, {args.seeds} seeds", columns, rows)
-    print(
-        f"\nGain: geometric mean {stats.gmean(gains):.1f}, least {gains.min():.1f}. Silent misses "
-        f"{100 * found[:, 2].mean():.1f}%, flagged {100 * found[:, 3].mean():.1f}%."
-    )
+    title = f"Relative RMS error at {budget(args.n)} evaluations, {args.seeds} seeds"
+    table(title, ["Event", "d", "Probability", "Ulam", "Subset simulation"], rows)
+    row = [len(listed) * args.seeds, f"{silent.mean():.1%}", f"{flagged.mean():.1%}"]
+    table("Error bars", ["Runs of `probability`", "Silent misses", "Flagged"], [row])
 
 
 if __name__ == "__main__":

@@ -11,8 +11,8 @@ SETS = {
 }
 
 
-def add_arguments(parser):
-    parser.add_argument("--sets", nargs="+", choices=SETS, default=list(SETS))
+def add_arguments(parser, default=tuple(SETS)):
+    parser.add_argument("--sets", nargs="+", choices=SETS, default=default)
     parser.add_argument("--only", nargs="+", default=[""], help="the starts of problems' names")
 
 

@@ -3,12 +3,11 @@
 import resource
 import subprocess
 import sys
-import time
 import warnings
 
 import numpy as np
 import scipy.stats as st
-from report import table
+from report import coverage_table, table
 
 import ulam
 
@@ -104,8 +103,8 @@ def shortfall_of(distribution, p):
 
 
 def coverage(n=2**15):
-    rows = []
-    for name, (fn, inputs, correlation, exact) in OUTPUTS.items():
+    shares = []
+    for fn, inputs, correlation, exact in OUTPUTS.values():
         truths = [exact.mean(), exact.std(), *exact.ppf([0.5, 0.95, 0.99])]
         truths += [shortfall_of(exact, p) for p in (0.95, 0.99)]
         hits = []
@@ -113,9 +112,13 @@ def coverage(n=2**15):
             out = ulam.propagate(fn, inputs, correlation=correlation, n=n, seed=seed, n_jobs=1)
             found = [out.mean, out.sd, *map(out.quantile, (0.5, 0.95, 0.99))]
             hits.append(list(map(covers, [*found, *map(out.shortfall, (0.95, 0.99))], truths)))
-        rows.append([name, *(f"{each:.1%}" for each in np.mean(hits, axis=0))])
+        shares.append(np.mean(hits, axis=0))
+    rows = [[name, *(f"{s:.1%}" for s in row)] for name, row in zip(OUTPUTS, shares, strict=True)]
     columns = ["mean", "sd", "median", "95%", "99%", "shortfall 95%", "shortfall 99%"]
-    table(f"Coverage of 95% intervals in {RUNS} runs of n = {n:,}", ["output", *columns], rows)
+    table(f"Coverage of 95% intervals in {RUNS} runs of n = {n:,}", ["Output", *columns], rows)
+    kinds = ["Means", "Standard deviations", "Quantiles", "Shortfalls"]
+    by_kind = map(np.ravel, np.split(np.transpose(shares), [1, 2, 5]))
+    coverage_table("Summary", "Figure of `propagate`", dict(zip(kinds, by_kind, strict=True)))
 
 
 def quantile_error(n=2**17, runs=40):
@@ -132,13 +135,13 @@ def quantile_error(n=2**17, runs=40):
                 for g in generators
             ]
             errors = [rms(np.array(each) - exact.ppf(0.99)) for each in (ours, plain)]
-            rows.append([name, *(f"{e:.2g}" for e in errors), f"{errors[1] / errors[0]:.1f}"])
+            rows.append([name, *(f"{e:.2g}" for e in errors)])
     title = f"RMS error of the 99% quantile in {runs} runs of n = {n:,}"
-    table(title, ["output", "Ulam", "np.quantile", "ratio"], rows)
+    table(title, ["99% quantile of", "Ulam", "`np.quantile`"], rows)
 
 
 def indices(base=2**11):
-    rows = []
+    rows, shares = [], []
     for name, (fn, inputs, exact) in INDICES.items():
         n, ours, theirs, hits = base * (len(inputs) + 2), [], [], []
         for seed in range(RUNS):
@@ -151,11 +154,12 @@ def indices(base=2**11):
                 func=lambda x, fn=fn: fn(**named(*x)), n=base, dists=[*inputs.values()], rng=seed
             )
             theirs.append([peer.first_order, peer.total_order] - exact)
-        shares = np.mean(hits, axis=0)
+        shares.extend(np.mean(hits, axis=0))
         errors = (f"{rms(each):.2g}" for each in (ours, theirs))
-        rows.append([name, f"{n:,}", *errors, f"{shares.min():.1%} to {shares.max():.1%}"])
-    columns = ["model", "evaluations", "Ulam", "scipy.stats.sobol_indices", "Ulam's coverage"]
+        rows.append([name, f"{n:,}", *errors])
+    columns = ["Sobol' indices of", "Evaluations", "Ulam", "`scipy.stats.sobol_indices`"]
     table("RMS error of Sobol' indices, first-order and total", columns, rows)
+    coverage_table("Their intervals", "Sensitivity", {"Sobol' indices": shares})
 
 
 def rms(errors):
@@ -169,8 +173,10 @@ def billion():
         1024 if sys.platform != "darwin" else 2**20
     )
     found, exact = out.quantile(0.99), st.norm.ppf(0.99) * np.sqrt(2)
-    row = [f"{out.n:,}", f"{peak:.0f}", f"{time.process_time():.0f}", found, f"{exact:.8f}"]
-    table("A long run", ["evaluations", "peak MB", "CPU seconds", "99% quantile", "exact"], [row])
+    table(
+        "A long run", ["Evaluations of `propagate`", "Peak MB"], [[f"{out.n:.3g}", f"{peak:.0f}"]]
+    )
+    print(f"\nIts 99% quantile is {found}, where {exact:.8f} is exact.")
 
 
 if __name__ == "__main__":

@@ -5,9 +5,24 @@ import time
 
 
 def table(title, columns, rows):
-    print(f"\n### {title}\n")
-    for row in (columns, ["---"] * len(columns), *rows):
-        print("| " + " | ".join(str(cell).replace("|", "\\|") for cell in row) + " |", flush=True)
+    """The docs show these tables as they are printed."""
+
+    def line(cells):
+        return "| " + " | ".join(str(cell).replace("|", "\\|") for cell in cells) + " |"
+
+    print(f"\n### {title}\n\n{line(columns)}\n{'|---' * len(columns)}|", flush=True)
+    for row in rows:
+        print(line(row), flush=True)
+
+
+def two_digits(number):
+    return f"{float(f'{number:.2g}'):,.12g}"
+
+
+def budget(n):
+    """A power of two is written as one."""
+    power = str(n.bit_length() - 1).translate(str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹"))
+    return f"2{power}" if n.bit_count() == 1 else f"{n:,}"
 
 
 def best_times(calls, repeats):
@@ -29,3 +44,11 @@ def time_ratio(first, second, pairs):
     times = [tuple(best_times({1: first, 2: second}, 1).values()) for _ in range(pairs)]
     ratio = statistics.median(a / b for a, b in times)
     return ratio, *map(statistics.median, zip(*times, strict=True))
+
+
+def coverage_table(title, subject, shares):
+    """A row for each kind of figure, from the coverage of each of its cases."""
+    rows = [
+        [kind, len(each), f"{min(each):.1%}", f"{max(each):.1%}"] for kind, each in shares.items()
+    ]
+    table(title, [subject, "Cases", "Lowest coverage", "Highest"], rows)

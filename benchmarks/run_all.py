@@ -1,7 +1,10 @@
-"""Runs every benchmark in turn, each in a process of its own. It takes some hours."""
+"""Runs the benchmarks in turn, each in a process of its own. All of them take some hours."""
 
+import argparse
+import shlex
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 NAMES = [
@@ -22,12 +25,35 @@ NAMES = [
     "plugins",
     "calibration",
 ]
+# The scripts behind the README's figures, with the arguments that leave out their other parts.
+QUICK = {
+    "accuracy": "--sets held-out",
+    "tolerance": "--jobs 2",
+    "probability": "",
+    "calibration": "--kinds classroom traps --budgets 65536 "
+    "--methods auto 'vegas package' qmc_quad",
+    "chains": "--quick",
+    "fits": "--quick",
+    "evidence": "--quick",
+}
 
 
 def main():
-    for name in NAMES:
-        print(f"\n## {name}\n", flush=True)
-        subprocess.run([sys.executable, Path(__file__).with_name(f"{name}.py")], check=True)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--quick", action="store_true", help="only the README's figures, in under 20 minutes"
+    )
+    chosen = QUICK if parser.parse_args().quick else dict.fromkeys(NAMES, "")
+    failed = []
+    for name, arguments in chosen.items():
+        print(f"\n## {name}.py {arguments}".rstrip(), flush=True)
+        began, script = time.perf_counter(), Path(__file__).with_name(f"{name}.py")
+        # One script that lacks its peer library need not cost the figures of the others.
+        if subprocess.run([sys.executable, script, *shlex.split(arguments)]).returncode:
+            failed.append(script.name)
+        print(f"\nThat took {(time.perf_counter() - began) / 60:.1f} minutes.", flush=True)
+    if failed:
+        sys.exit(f"These failed: {', '.join(failed)}")
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ import time
 import warnings
 
 import numpy as np
-from report import table
+from report import coverage_table, table
 
 import ulam
 
@@ -42,7 +42,7 @@ def study_coverage():
         for measure, truth in measures.items():
             error = "stderr" if measure == "bias" else f"{measure}_stderr"
             hits = [abs(row[measure] - truth) <= 1.96 * row[error] for row in rows]
-            yield f"{measure} of the sample {name} of {n} normals", f"{np.mean(hits):.1%}"
+            yield np.mean(hits)
 
 
 def paired(stream):
@@ -74,7 +74,12 @@ def derived_coverage():
         for name, (estimate, truth) in found.items():
             low, high = estimate.interval()
             hits.setdefault(name, []).append(low <= truth <= high)
-    return [(f"derive: {name}", f"{np.mean(each):.1%}") for name, each in hits.items()]
+    shares = {name: np.mean(each) for name, each in hits.items()}
+    on_sobol = shares.pop("ratio of integrals, sobol")
+    return {
+        "`derive` on replicates and on uniform points": list(shares.values()),
+        "`derive` on Sobol points": [on_sobol],
+    }
 
 
 def overhead():
@@ -108,7 +113,12 @@ def balance(workers=8):
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ulam.UlamWarning)
     title = f"Coverage of 95% intervals in {RUNS} runs of {REPLICATES} replicates"
-    table(title, ["figure", "coverage"], [*study_coverage(), *derived_coverage()])
-    columns = ["conditions", "replicates", "CPU µs a replicate"]
+    shares = {"Bias, sd and RMS error in `simulate`": list(study_coverage())} | derived_coverage()
+    coverage_table(title, "Figure of a study", shares)
+    columns = ["Conditions", "Replicates", "CPU µs a replicate"]
     table("The cost of simulate with a function that does nothing", columns, overhead())
-    table("Balance", ["ms a replicate", "workers", "times one worker's speed"], balance())
+    table(
+        "Balance",
+        ["Each condition's ms a replicate", "Workers", "Times one worker's speed"],
+        balance(),
+    )

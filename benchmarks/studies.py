@@ -1,5 +1,6 @@
-"""The engine's own costs: a replicate, a small run, two workers, a large table, and memory."""
+"""The costs of a study: a replicate, a checkpoint, two workers, a large array, and memory."""
 
+import itertools
 import os
 import subprocess
 import sys
@@ -10,10 +11,9 @@ import timeit
 import joblib
 import numpy as np
 import psutil
+from report import table
 
 import ulam
-from ulam.execution.options import Options
-from ulam.execution.run import Run
 
 PEAK_MEMORY = """
 import ulam
@@ -33,39 +33,25 @@ def overhead():
         seeds = np.random.SeedSequence(1).spawn(count)
         return np.mean([np.random.default_rng(seed).random() for seed in seeds])
 
-    peer = f"a loop over spawned generators: {best(by_hand) / count * 1e6:.0f} µs"
+    yield (
+        "One pass of a plain loop over spawned generators",
+        f"{best(by_hand) / count * 1e6:.0f} µs",
+    )
     simulations = {
         "a number": lambda rng: rng.uniform(),
         "a dict with an array": lambda rng: {"x": rng.uniform(), "v": rng.normal(3)},
     }
     for name, fn in simulations.items():
         each = best(lambda fn=fn: ulam.replicate(fn, count, seed=1, n_jobs=1)) / count
-        yield (
-            f"One replicate of {name}, its draws included",
-            "< 50 µs",
-            f"{each * 1e6:.0f} µs",
-            peer,
-        )
-
-
-def small_run():
-    def run():
-        with Run(Options(seed=1)) as engine:
-            engine.reduce(int, 16, 0, lambda total, index, part: total + part)
-
-    def by_joblib():
-        joblib.Parallel(1)(joblib.delayed(int)(index) for index in range(16))
-
-    ours, peer = (best(call, 20, 20) * 1e3 for call in (run, by_joblib))
-    yield "A run of 16 empty replicates", "< 0.3 ms", f"{ours:.2f} ms", f"joblib: {peer:.2f} ms"
+        yield f"One replicate of {name}", f"{each * 1e6:.0f} µs"
 
 
 def memory():
     for n_jobs in (1, 2):
         codes = (PEAK_MEMORY.format(replicates=count, n_jobs=n_jobs) for count in (10**4, 10**6))
         few, many = (float(subprocess.check_output([sys.executable, "-c", code])) for code in codes)
-        task = f"Peak memory at 10⁶ replicates, n_jobs={n_jobs}"
-        yield task, "as at 10⁴", f"{many:.1f} MB", f"at 10⁴: {few:.1f} MB"
+        task = f"Peak memory at 10⁴ and 10⁶ replicates, `n_jobs={n_jobs}`"
+        yield task, f"{few:.1f} MB, {many:.1f} MB"
 
 
 def spin(rng, rounds):
@@ -81,8 +67,8 @@ def speed_up(seconds=8):
             best(lambda r=replicates, j=jobs, o=options: ulam.replicate(spin, r, n_jobs=j, **o), 1)
             for jobs in (1, 2, "auto")
         )
-        figure = f"{one / two:.2f}× ({one / auto:.2f}× by auto)"
-        yield f"Two workers on {replicates:,} replicates", "≥ 1.7×", figure, f"one: {one:.1f} s"
+        figure = f'{one / two:.2f}; {one / auto:.2f} with `n_jobs="auto"`'
+        yield f"Speed-up of two workers on {replicates:,} replicates", figure
 
 
 def checkpoint():
@@ -92,10 +78,10 @@ def checkpoint():
     with tempfile.TemporaryDirectory() as folder:
         paths = (os.path.join(folder, str(number)) for number in range(3))
         ratio = best(lambda: run(next(paths))) / best(lambda: run(None))
-    yield "Time with a checkpoint", "", f"{ratio:.2f}×", "without: 1×"
+    yield "Time with a checkpoint / without", f"{ratio:.2f}"
 
 
-def table(backend):
+def large_array(backend):
     """Bytes are counted by the system: all that this process writes to pipes, files and sockets."""
     values = np.random.default_rng(1).random(50_000_000 // 8)
 
@@ -109,17 +95,18 @@ def table(backend):
                 return psutil.net_io_counters(pernic=True)["lo"].bytes_sent
             return psutil.Process().io_counters().write_chars
 
-        before, began = written(), time.perf_counter()
+        before = written()
         call()
-        return f"{(written() - before) / 1e6:.0f} MB in {time.perf_counter() - began:.1f} s"
+        return f"{(written() - before) / 1e6:,.0f} MB"
 
     def by_joblib():
         joblib.Parallel(2, max_nbytes=None)(joblib.delayed(lookup)(np.zeros(1)) for _ in range(20))
 
     options = {"sampler": "uniform", "n": 200_000, "replicates": 200, "n_jobs": 2}
     ours = megabytes_sent(lambda: ulam.integrate(lookup, (0, 1), **options))
-    peer = "" if backend == "dask" else f"joblib, 20 tasks: {megabytes_sent(by_joblib)}"
-    yield f"A 50 MB table, 200 replicates, {backend}", "not once a replicate", ours, peer
+    yield f"Sent for 200 replicates that hold a 50 MB array, `{backend}`", ours
+    if backend == "loky":
+        yield "Sent by `joblib.Parallel` for 20 such tasks", megabytes_sent(by_joblib)
 
 
 def on_dask():
@@ -131,17 +118,14 @@ def on_dask():
         Client(cluster),
         joblib.parallel_config(backend="dask"),
     ):
-        yield from table("dask")
+        yield from large_array("dask")
 
 
 def main():
-    print("| Task | Target | Ulam | Beside it |\n|---|---|---|---|")
-    parts = [overhead(), small_run(), checkpoint(), speed_up()]
+    parts = [overhead(), checkpoint(), speed_up()]
     if sys.platform == "linux":
-        parts += [memory(), table("loky"), on_dask()]
-    for rows in parts:
-        for row in rows:
-            print(f"| {' | '.join(row)} |", flush=True)
+        parts += [memory(), large_array("loky"), on_dask()]
+    table("Studies", ["Cost of a study", "Figure"], itertools.chain(*parts))
 
 
 if __name__ == "__main__":

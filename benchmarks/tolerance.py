@@ -9,7 +9,7 @@ import peers
 import problem_sets
 from joblib import Parallel, delayed
 from problems import Problem
-from report import table
+from report import table, two_digits
 from scipy.stats import gmean
 from threadpoolctl import threadpool_limits
 
@@ -65,19 +65,19 @@ def compare(name, args):
     ]
     rows = [[each.name, each.dim, *row] for each, row in zip(listed, cells, strict=True)]
     title = f"{name}: milliseconds to rtol={args.rtol:g}; > marks the cap"
-    table(title, ["problem", "d", *RUNS], rows)
+    table(title, ["Problem", "d", *(f"{library}, ms" for library in RUNS)], rows)
     ratios, excused = seconds[:, 1:] / seconds[:, :1], wrong[:, 1:].all(axis=1, keepdims=True)
     faster = np.where(wrong[:, 1:] & ~excused, np.inf, ratios).min(axis=1)
-    print(
-        f"\nTime over Ulam's, in geometric mean: vegas {gmean(ratios[:, 0]):.1f}, QMCPy "
-        f"{gmean(ratios[:, 1]):.1f}, the faster correct one on each problem {gmean(faster):.1f}. "
-        f"Runs at the cap: {dict(zip(RUNS, capped.sum(axis=0).tolist(), strict=True))}."
-    )
+    figures = zip(RUNS, gmean(seconds / seconds[:, :1]), capped.sum(0), wrong.sum(0), strict=True)
+    rows = [[library, two_digits(ratio), *counts] for library, ratio, *counts in figures]
+    rows.append(["The faster correct peer on each problem", two_digits(gmean(faster)), "", ""])
+    columns = ["Library", "Time / Ulam's, geometric mean", "Stopped at the cap", "Wrong"]
+    table(f"{name}: summary of {len(listed)} problems", columns, rows)
 
 
 def main(arguments=None):
     parser = argparse.ArgumentParser(description=__doc__)
-    problem_sets.add_arguments(parser)
+    problem_sets.add_arguments(parser, default=["practice"])
     parser.add_argument("--rtol", type=float, default=1e-4)
     parser.add_argument("--cap", type=int, default=2**24, help="evaluations, up to 8 dimensions")
     parser.add_argument("--jobs", type=int, default=1, help="problems measured at once")
