@@ -7,10 +7,14 @@ A page's blocks run in order, in one namespace and one empty folder:
 - in a `console` block, `$ ulam ...` is run and must succeed, or must print the `ulam: error` that
   follows it. `$ pip install ./folder` and `$ pytest ...` work on the files that the page wrote;
 - in a `sh` block, `ulam ...` must be a command line that parses.
+
+An example may give a warning only if it, or a paragraph or block next to it, names the code. A
+`text` block right after a `python` block is its output, whose estimates must agree with the run's.
 """
 
 import argparse
 import importlib
+import math
 import os
 import re
 import shlex
@@ -18,20 +22,23 @@ import subprocess
 import sys
 import textwrap
 import tomllib
+import warnings
 from pathlib import Path
 
 import pytest
 from plugin_fixtures import cli, install  # noqa: F401
 
-from ulam import registry
+from ulam import UlamWarning, registry
 from ulam.__main__ import COMMANDS
 from ulam.cli.formula.vocabulary import FUNCTIONS
 from ulam.cli.main import parse
 from ulam.registry import discovery, names
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted([*ROOT.glob("docs/*.md"), *ROOT.glob("plugins/*/README.md")])]
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("plugins/*/README.md")])
 BLOCK = re.compile(r"^( *)```(\w*)\n(.*?)^\1```", re.MULTILINE | re.DOTALL)
+ESTIMATE = re.compile(r"(-?[\d.]+(?:e[-+]\d+)?) ± ([\d.]+(?:e[-+]\d+)?)")
+PRINTED_WARNING = re.compile(r"^(?:ulam: )?warning:? (\w+)", re.MULTILINE)
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
 
@@ -62,6 +69,8 @@ def pretend_to_install(folder):
 
 
 def run_console(block, cli):  # noqa: F811
+    """Gives what the commands printed."""
+    printed = ""
     for line, shown in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", block, re.MULTILINE):
         (program, *words), is_piped = words_of(line)
         if program == "ulam" and (is_piped or "--scheduler" in words):
@@ -72,6 +81,7 @@ def run_console(block, cli):  # noqa: F811
                 patch.setattr(names, "_local", {})
                 patch.setattr(names, "_tables", {})
                 outcome = cli(*words)
+            printed += outcome.out + outcome.err
             if shown.startswith("ulam: error"):
                 assert outcome.err == shown
             else:
@@ -81,27 +91,58 @@ def run_console(block, cli):  # noqa: F811
         elif program == "pytest" and words and Path(words[-1]).exists():
             environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
             subprocess.run([sys.executable, "-m", "pytest", *words], env=environment, check=True)
+    return printed
+
+
+def with_neighbours(match):
+    """A block, and the paragraph or block on each side of it."""
+    before, after = match.string[: match.start()], match.string[match.end() :].lstrip("\n")
+    following = block[0] if (block := BLOCK.match(after)) else after.partition("\n\n")[0]
+    return before.rstrip().rpartition("\n\n")[2] + match[0] + following
+
+
+def assert_estimates_agree(shown, printed):
+    """Within their errors, since the digits differ between processors and versions."""
+    for ours, theirs in zip(ESTIMATE.findall(shown), ESTIMATE.findall(printed), strict=True):
+        value, error, other, other_error = map(float, (*ours, *theirs))
+        assert abs(value - other) <= 5 * math.hypot(error, other_error), printed
+
+
+def run_block(page, match, namespace, cli, capsys):  # noqa: F811
+    """Gives what it printed."""
+    language, block = match[2], textwrap.dedent(match[3])
+    if file := re.match(r"# (\S+\.(?:py|toml))\n", block):
+        Path(file[1]).parent.mkdir(parents=True, exist_ok=True)
+        Path(file[1]).write_text(block, encoding="utf-8")
+    elif language == "python":
+        # Blank lines in front make a traceback's line numbers those of the page.
+        source = "\n" * match.string.count("\n", 0, match.start(3)) + block
+        exec(compile(source, page, "exec"), namespace)
+    elif language == "console":
+        return run_console(block.replace("\\\n", ""), cli)
+    elif language == "sh":
+        for line in re.findall(r"^ulam (.*)", block.replace("\\\n", ""), re.MULTILINE):
+            parse(words_of(line)[0], COMMANDS)
+    return capsys.readouterr().out
 
 
 @each_page
-@pytest.mark.filterwarnings("ignore::ulam.UlamWarning", "ignore:.*is non-interactive")
 @pytest.mark.usefixtures("install")
-def test_examples_run(page, cli):  # noqa: F811
-    text, namespace = read(page), {"__name__": "__main__"}
-    for match in BLOCK.finditer(text):
-        language, block = match[2], textwrap.dedent(match[3])
-        if file := re.match(r"# (\S+\.(?:py|toml))\n", block):
-            Path(file[1]).parent.mkdir(parents=True, exist_ok=True)
-            Path(file[1]).write_text(block, encoding="utf-8")
-        elif language == "python":
-            # Blank lines in front make a traceback's line numbers those of the page.
-            source = "\n" * text.count("\n", 0, match.start(3)) + block
-            exec(compile(source, page, "exec"), namespace)
-        elif language == "console":
-            run_console(block.replace("\\\n", ""), cli)
-        elif language == "sh":
-            for line in re.findall(r"^ulam (.*)", block.replace("\\\n", ""), re.MULTILINE):
-                parse(words_of(line)[0], COMMANDS)
+def test_examples_run(page, cli, capsys):  # noqa: F811
+    namespace = {"__name__": "__main__"}
+    for match in BLOCK.finditer(read(page)):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UlamWarning)
+            warnings.filterwarnings("ignore", ".*is non-interactive")
+            printed = run_block(page, match, namespace, cli, capsys)
+        issued = [str(each.message) for each in caught if issubclass(each.category, UlamWarning)]
+        codes = {text.partition(":")[0] for text in issued} | {*PRINTED_WARNING.findall(printed)}
+        unsaid = {code for code in codes if code not in with_neighbours(match)}
+        assert not unsaid, f"{match[3]}\n{printed}\n{issued}"
+        shown = BLOCK.match(match.string[match.end() :].lstrip("\n"))
+        if match[2] == "python" and shown and shown[2] == "text":
+            assert_estimates_agree(shown[3], printed)
+            assert set(PRINTED_WARNING.findall(shown[3])) <= codes
     if "matplotlib.pyplot" in sys.modules:
         sys.modules["matplotlib.pyplot"].close("all")
 
