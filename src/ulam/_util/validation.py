@@ -7,6 +7,7 @@ from numbers import Integral, Real
 
 import numpy as np
 
+from ulam._util.caller import option, variables
 from ulam._util.errors import UlamTypeError, UlamValueError
 from ulam._util.floats import LARGEST
 from ulam._util.typing import Floats
@@ -24,7 +25,7 @@ def require_within_limit(name: str, count: int, most: int | None = None) -> None
     most = most or _LIMITS.get(name)
     if most is not None and count > most:
         raise UlamValueError(
-            f"{name} is {Decimal(count):.3g}, above Ulam's limit of {most:,}; ask for less"
+            f"{option(name)} is {Decimal(count):.3g}, above Ulam's limit of {most:,}; ask for less"
         )
 
 
@@ -40,7 +41,7 @@ def brief(value: object) -> str:
 
 def whole_number(name: str, value: object, least: int = 1, most: int | None = None) -> int:
     """`value` as an int, within its limit; a float such as 1e6 is accepted when it is whole."""
-    advice = f"{name} must be a whole number of at least {least}, not {brief(value)}"
+    advice = f"{option(name)} must be a whole number of at least {least}, not {brief(value)}"
     if isinstance(value, bool) or not isinstance(value, Real):
         raise UlamTypeError(advice)
     if not isinstance(value, Integral) and not float(value).is_integer():
@@ -54,7 +55,7 @@ def whole_number(name: str, value: object, least: int = 1, most: int | None = No
 
 def positive_number(name: str, value: object, *, zero_ok: bool = False) -> float:
     """`value` as a finite float above zero."""
-    advice = f"{name} must be a finite number {'of at least' if zero_ok else 'above'} 0"
+    advice = f"{option(name)} must be a finite number {'of at least' if zero_ok else 'above'} 0"
     if isinstance(value, bool) or not isinstance(value, Real):
         raise UlamTypeError(f"{advice}, not {brief(value)}")
     number = math.inf if isinstance(value, int) and abs(value) > LARGEST else float(value)
@@ -71,10 +72,12 @@ def confidence_level(level: object) -> float:
 
 
 def show_point(point: Floats, digits: int = 6) -> str:
-    """A point as it appears in messages: `x = 0.5` or `x = (0.5, 0.25)`."""
+    """A point as it appears in messages: `x = 0.5`, `x = (0.5, 0.25)` or `r = 1, t = 2`."""
     parts = [f"{value:.{digits}g}" for value in np.ravel(point)[:8]]
     if np.size(point) > 8:
         parts.append("…")
+    if names := variables(np.size(point))[:8]:
+        return ", ".join([*map("{} = {}".format, names, parts), *parts[8:]])
     return f"x = {parts[0]}" if len(parts) == 1 else f"x = ({', '.join(parts)})"
 
 

@@ -30,6 +30,7 @@ def add_command(add_parser: options.AddParser) -> None:
     grid.add_argument("-n", "--n", type=_budgets, help="budgets, such as 1e3,1e5", **many)
     grid.add_argument(
         "--param",
+        dest="params",
         action="append",
         default=[],
         metavar="a=1,2",
@@ -58,14 +59,14 @@ def add_command(add_parser: options.AddParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from ulam.studies.compare import compare
 
-    params = _read_params(args.param)
+    params = _read_params(args.params)
     problem, f = _read_problem(args, params)
     lists: dict[str, Any] = {
         "samplers": [name for word in args.samplers or () for name in _items(word)],
         "rngs": [name for word in args.rngs or () for name in _items(word)],
         "n": [budget for budgets in args.n or () for budget in budgets],
     }
-    with outputs.prepared(args), options.warnings_left_on_result():
+    with outputs.prepared(args), problem.in_messages(), options.warnings_left_on_result():
         study = compare(
             f,
             problem.bounds,

@@ -27,7 +27,7 @@ def run(args: argparse.Namespace) -> int:
     from ulam.integration.integrate import integrate
 
     problem = read_problem(args)
-    with outputs.prepared(args), options.warnings_left_on_result():
+    with outputs.prepared(args), problem.in_messages(), options.warnings_left_on_result():
         result = integrate(
             problem.f, problem.bounds, where=problem.where, **options.run_options(args)
         )

@@ -11,6 +11,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from importlib import import_module
 
+from ulam._util.caller import Command, worded_for
 from ulam._util.errors import UlamError
 from ulam._util.version import __version__
 
@@ -38,7 +39,8 @@ def run(argv: Sequence[str], modules: Mapping[str, str]) -> int:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
             args = parse(argv, modules)
-            status: int = args.run(args)
+            with worded_for(Command(args.flags)):
+                status: int = args.run(args)
         sys.stdout.flush()
     except KeyboardInterrupt as interrupt:
         print(*filter(None, ["ulam: interrupted", *_lines(interrupt)]), sep="\n", file=sys.stderr)
@@ -71,7 +73,19 @@ def parse(argv: Sequence[str], modules: Mapping[str, str]) -> argparse.Namespace
             import_module(module).add_command(commands.add_parser)
         return parser.parse_args(argv or ["--help"])
     import_module(modules[argv[0]]).add_command(commands.add_parser)
-    return commands.choices[argv[0]].parse_intermixed_args(list(map(_escaped, argv[1:])))
+    command = commands.choices[argv[0]]
+    command.set_defaults(flags=_flags(command))
+    return command.parse_intermixed_args(list(map(_escaped, argv[1:])))
+
+
+def _flags(command: argparse.ArgumentParser) -> dict[str, str]:
+    """The flag for each keyword: `--n-jobs` for `n_jobs`, and `-n` for `n`."""
+    flags: dict[str, str] = {}
+    for action in command._actions:
+        for flag in action.option_strings:
+            flags.setdefault(flag.lstrip("-").replace("-", "_"), flag)
+            flags.setdefault(action.dest, flag)
+    return flags
 
 
 def _escaped(word: str) -> str:

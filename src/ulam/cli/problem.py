@@ -4,10 +4,12 @@ import argparse
 import difflib
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ulam import registry
+from ulam._util.caller import current_command, worded_for
 from ulam._util.errors import UlamValueError
 from ulam.cli.formula import Formula, FormulaError, is_variable_name
 from ulam.cli.user_code import is_reference, load_reference
@@ -29,6 +31,12 @@ class TypedProblem:
     bounds: Any
     where: Any
     label: str
+    variables: tuple[str, ...]
+
+    def in_messages(self) -> AbstractContextManager[None]:
+        """A context in which messages call the coordinates by the names that were typed."""
+        command = current_command()
+        return worded_for(command and replace(command, variables=self.variables))
 
 
 def add_problem_arguments(parser: argparse.ArgumentParser) -> None:
@@ -64,7 +72,8 @@ def read_problem(args: argparse.Namespace) -> TypedProblem:
         where = _read_condition(args.where.strip(), variables, constants)
     bounds = None if not pairs else pairs[0] if len(pairs) == 1 else pairs
     label = " ".join([text, *(word.strip() for word in args.bounds)])
-    return TypedProblem(f, bounds, where, label + (f" where {args.where.strip()}" if where else ""))
+    label += f" where {args.where.strip()}" if where else ""
+    return TypedProblem(f, bounds, where, label, tuple(variables))
 
 
 def _formula_or_name(text: str, variables: list[str], constants: dict[str, Any]) -> Any:

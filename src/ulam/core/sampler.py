@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from ulam._util.caller import option
 from ulam._util.component import Component
 from ulam._util.errors import UlamValueError
 from ulam._util.typing import Floats
@@ -61,8 +62,8 @@ class Pilot:
         self.spent += x.shape[-1]
         if self.spent > self.n:
             raise UlamValueError(
-                f"n={self.n} is too small for this sampler to adapt, which needs at least "
-                f"{self.spent} evaluations; raise n"
+                f"{option('n', self.n)} is too small for this sampler to adapt, which needs at "
+                f"least {self.spent} evaluations; raise {option('n')}"
             )
 
 

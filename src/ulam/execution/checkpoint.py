@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from ulam._util import files
+from ulam._util.caller import by_caller
 from ulam._util.errors import UlamError, UlamTypeError, UlamValueError
 from ulam._util.json_codec import decode, encode
 from ulam.execution.definition import Definition
@@ -204,7 +205,8 @@ class Checkpoint:
             raise UlamValueError(f"the checkpoint {self.name} is no ordinary file; name another")
         data = files.read(self.name)
         if data["format"] != "ulam.checkpoint":
-            raise self.refusal(f"it holds a saved {data['format']!r}, which ulam.load opens")
+            reader = by_caller(python="ulam.load", command="`ulam show`")
+            raise self.refusal(f"it holds a saved {data['format']!r}, which {reader} opens")
         require_intact(self.name, data)
         return data
 

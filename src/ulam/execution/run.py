@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar, cast
 import numpy as np
 
 from ulam._util.blas import one_blas_thread
+from ulam._util.caller import option
 from ulam._util.errors import ResultWarning, issue_warnings
 from ulam.execution.checksums import agree
 from ulam.execution.journal import Journal
@@ -329,8 +330,8 @@ class Run:
 
     def _name_seed(self, error: Exception) -> None:
         notes = " ".join(getattr(error, "__notes__", ()))
-        if "raised in replicate" in notes and "seed=" not in notes:
-            error.add_note(f"To repeat this run, pass seed={self.streams.seed}.")
+        if "raised in replicate" in notes and "seed=" not in notes and "--seed " not in notes:
+            error.add_note(f"To repeat this run, pass {option('seed', self.streams.seed)}.")
 
     def _report(self, interrupt: KeyboardInterrupt) -> None:
         if self._reduction is not None:
@@ -340,5 +341,5 @@ class Run:
                 f"Stopped with {int(reading.done):,} of {reading.count:,} done.{estimate}"
             )
         if (recorder := self.recorder) is not None:
-            saved = f"Saved in {recorder.checkpoint.name}; repeat the call to go on from there."
+            saved = f"Saved in {recorder.checkpoint.name}; repeat the run to go on from there."
             interrupt.add_note(saved if recorder.error is None else str(recorder.error))

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ulam._util.caller import option, own_sampler
 from ulam._util.errors import ResultWarning, once_each
 from ulam._util.typing import Floats
 from ulam._util.validation import show_point
@@ -73,9 +74,10 @@ def _tail_warnings(
         if peak_at is None:
             return otherwise
         return (
-            f"The largest values lie near {show_point(peak_at[row], 3)}; try importance sampling "
-            "there, sampler=ulam.Importance(proposal), with tails at least as heavy as the "
-            'integrand\'s, or sampler="auto" with a larger n'
+            f"The largest values lie near {show_point(peak_at[row], 3)}; try "
+            f"{option('sampler', 'auto')} with a larger {option('n')}, or importance sampling "
+            "there, with tails at least as heavy as the integrand's: "
+            f"{own_sampler('ulam.Importance(proposal)')}"
         )
 
     if tails.heavy_tail.any():

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ulam._util.caller import option
 from ulam._util.errors import ResultWarning
 from ulam.integration.accumulator import ReplicateAccumulator
 from ulam.integration.problem import Problem
@@ -24,13 +25,15 @@ def replicate_warnings(
         which = problem.output.name(found.rhat > limit)
         message = (
             f"{which}split R-hat of the values is {found.rhat.max():.3g}: the chains disagree. "
-            'Raise n, or use sampler="tempering" if the target has several modes'
+            f"Raise {option('n')}, or use {option('sampler', 'tempering')} if the target has "
+            "several modes"
         )
         return [ResultWarning("not_converged", message)]
     if np.isinf(found.variance).any():
         message = (
             "one replicate of points that depend on each other, or a single point, gives no "
-            "error bar. Raise n, and leave replicates at its default or set it to 8 or more"
+            f"error bar. Raise {option('n')}, and leave {option('replicates')} at its default or "
+            "set it to 8 or more"
         )
         return [ResultWarning("too_few_replicates", message)]
     differ = seen.values.moments.m2.any() and not problem.target.discrete
@@ -49,7 +52,8 @@ def replicate_warnings(
         f"{problem.output.name(found.disagree != 0)}the replicates "
         f"spread {found.between[row] / found.within[row]:.2g} times as much as independent points "
         f"would, and the error bar {outcome}. If the sampler's points depend on each other, "
-        'set independent = False on it; otherwise suspect the generator and try rng="pcg64"'
+        "set independent = False on it; otherwise suspect the generator and try "
+        f"{option('rng', 'pcg64')}"
     )
     return [ResultWarning("replicates_disagree", message)]
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ulam import registry
 from ulam._kernels import kernels
+from ulam._util.caller import by_caller, option
 from ulam._util.errors import (
     PluginError,
     ResultWarning,
@@ -70,9 +71,10 @@ def layout(sampler: Sampler, n: int, replicates: int | None) -> list[int]:
     """The points of each replicate."""
     sizes = [] if n < (replicates or 1) else [int(size) for size in sampler.layout(n, replicates)]
     if not sizes or min(sizes) < 1:
-        wish = "" if replicates is None else f" with replicates={replicates}"
+        wish = "" if replicates is None else f" with {option('replicates', replicates)}"
         raise UlamValueError(
-            f"n leaves {n} points, too few for the sampler {_name(sampler)}{wish}; raise n"
+            f"{option('n')} leaves {n} points, too few for the sampler {_name(sampler)}{wish}; "
+            f"raise {option('n')}"
         )
     if sum(sizes) > n:
         raise _blame(sampler, f"laid out {sum(sizes)} points, more than the budget of {n}")
@@ -178,7 +180,8 @@ def _name(sampler: Sampler) -> str:
 
 
 def _blame(sampler: Sampler, fault: str) -> PluginError:
+    kit = by_caller(python="ulam.testing.check_sampler", command="`ulam check`")
     return PluginError(
         f"the sampler {_name(sampler)} ({type(sampler).__name__}) {fault}. "
-        "ulam.testing.check_sampler tests a sampler against its whole contract"
+        f"{kit} tests a sampler against its whole contract"
     )

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ulam._kernels import kernels
+from ulam._util.caller import by_caller, option
 from ulam._util.component import digest
 from ulam._util.errors import ResultWarning, UlamTypeError, UlamValueError
 from ulam._util.typing import Floats, Mask
@@ -68,7 +69,12 @@ class Problem:
         self.target, self.log, self._margin = target, log, options.margin
         self.ratio = not (target.normalized or target.needs_mass)
         if where is not None and self.ratio:
-            raise UlamValueError("where= restricts an integral; use it with integrate")
+            raise UlamValueError(
+                by_caller(
+                    python="where= restricts an integral; use it with integrate",
+                    command="--where restricts an integral, and this is an average; leave it out",
+                )
+            )
         self.function = IntegrandFunction(
             f,
             scalar=target.scalar,
@@ -90,7 +96,9 @@ class Problem:
         self.centre = np.zeros(self.outputs + len(self.known))
         self.piles = list(self._pile_biases())
         if log and self.function.is_complex:
-            raise UlamValueError("with log=True the integrand must be real; it returned complex")
+            raise UlamValueError(
+                f"with {option('log', True)} the integrand must be real; it returned complex"
+            )
         if self.ratio and not log and self.probes.size:
             values = self._values(self.probes)
             with np.errstate(invalid="ignore"):
@@ -156,7 +164,9 @@ class Problem:
         if self.log:
             rows, exponents = self._from_log_values(values, x, logs)
             if batch.score is not None:
-                raise UlamValueError("this sampler needs the integrand's own values; drop log=True")
+                raise UlamValueError(
+                    f"this sampler needs the integrand's own values; drop {option('log', True)}"
+                )
             return Terms(rows if weights is None else rows * weights, exponents, values)
         overflowed = 0
         # The sum of squares is the quickest look for a value that is not finite.
@@ -212,7 +222,7 @@ class Problem:
         column = int(np.isfinite(terms.rows).all(axis=0).argmin())
         raise NotFiniteError(
             f"the integrand times its weight overflows at {show_point(x[:, column])}; "
-            "scale the integrand down, or return its logarithm and pass log=True"
+            f"scale the integrand down, or give its logarithm and pass {option('log', True)}"
         )
 
     def require_finite(self, values: Floats, x: Floats) -> None:
@@ -231,7 +241,8 @@ class Problem:
         remedy = (
             "Far out a factor may have overflowed: join its exponentials, or use closer bounds"
             if far
-            else "Mend the function or the bounds, or leave such points out with where="
+            else "Mend the function or the bounds, or leave such points out with "
+            + by_caller(python="where=", command="--where")
         )
         raise NotFiniteError(
             f"{who} is {values[row, column]} at {show_point(x[:, column], 17)}, and dropping "

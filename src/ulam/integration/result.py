@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ulam._util.caller import option, own_sampler
 from ulam._util.errors import ResultWarning, UlamValueError, once_each
 from ulam._util.typing import Floats
 from ulam.core.sampler import Sampler
@@ -85,8 +86,8 @@ def _means(
     if problem.log:
         if (scaled[0] < 0).any():
             raise UlamValueError(
-                "the integral is negative, so it has no logarithm; with log=True give each "
-                "pair of bounds as (low, high)"
+                f"the integral is negative, so it has no logarithm; with {option('log', True)} "
+                "give the lower limit of each variable first"
             )
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.asarray(np.log(scaled) + linear.exponent * LN2)
@@ -97,8 +98,8 @@ def _means(
         row = int(lost.argmax())
         power = (np.log2(abs(scaled[0, row])) + linear.exponent[row]) * math.log10(2)
         raise UlamValueError(
-            f"the answer is about 1e{power:.0f}, which no float can hold; return the "
-            "logarithm of the integrand and pass log=True"
+            f"the answer is about 1e{power:.0f}, which no float can hold; give the "
+            f"logarithm of the integrand and pass {option('log', True)}"
         )
     return np.asarray(values)
 
@@ -115,7 +116,7 @@ def _no_hits(problem: Problem, linear: Linearised, above: Floats) -> list[Result
     if not equal.any() or problem.is_empty:
         return []
     n, zero = linear.moments.count, equal & (problem.level(linear) == 0)
-    remedy = "Aim at that region with sampler=ulam.Importance(proposal), or narrow the bounds"
+    remedy = f"Narrow the bounds, or aim at that region: {own_sampler('ulam.Importance(proposal)')}"
     # By the rule of three, what never came up in n points has a chance below 3 / n.
     if zero.any():
         bound = 3 * above[zero].max()

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ulam._util.caller import by_caller, option
 from ulam._util.errors import ResultWarning, UlamValueError
 from ulam._util.typing import Floats
 from ulam._util.validation import brief, positive_number
@@ -54,8 +55,8 @@ class Tolerance:
         rtols, atols = _by_component("rtol", rtol, entries), _by_component("atol", atol, entries)
         if not (rtols + atols).all():
             raise UlamValueError(
-                "a tolerance of 0 can never be met; give rtol or atol above 0"
-                + " for every component" * (len(rtols) > 1)
+                f"a tolerance of 0 can never be met; give {option('rtol')} or {option('atol')} "
+                "above 0" + " for every component" * (len(rtols) > 1)
             )
         return cls(rtols, atols, log, any(entry.is_complex for entry in entries), precision)
 
@@ -96,12 +97,13 @@ class Tolerance:
     def warning(self, estimate: Estimate, cap: int | None, name: str = "n") -> ResultWarning:
         """Args: cap, name: what stopped the run, or `None` if the tolerance is out of reach."""
         shortfall = self.shortfall(estimate)
+        loosen = f"the tolerance, or give {option('atol')} if the answer may be 0"
         if cap is None and not estimate.reliable:
             state = "the fault that the other warnings name"
         elif cap is None:
             state = (
                 f"the rounding of the values, which keeps the 95% half-width at {shortfall:.3g} "
-                "times the tolerance. Loosen the tolerance, or give atol if the answer may be 0"
+                f"times the tolerance. Loosen {loosen}"
             )
         elif shortfall <= 1:
             state = "the error bar is within the tolerance but in doubt; see the other warnings"
@@ -109,13 +111,13 @@ class Tolerance:
             state = "the error is still unknown; see the other warnings"
         else:
             state = (
-                f"the 95% half-width is {shortfall:.3g} times the tolerance. Raise {name}, loosen "
-                "the tolerance, or give atol if the answer may be 0"
+                f"the 95% half-width is {shortfall:.3g} times the tolerance. "
+                f"Raise {option(name)}, loosen {loosen}"
             )
         opening = (
             "the run stopped, as more points cannot cure"
             if cap is None
-            else f"at the cap of {name}={cap:,}"
+            else "at the cap of " + by_caller(python=f"{name}={cap:,}", command=option(name, cap))
         )
         return ResultWarning("tolerance_not_met", f"{opening} {state}")
 

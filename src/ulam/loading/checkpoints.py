@@ -49,7 +49,7 @@ def result_so_far(
             return result if _is_finished(data["folds"][-1]) else _unfinished(result, last)
     raise UlamValueError(
         f"{path} is a checkpoint whose run has not finished any replicate or segment yet, so there "
-        "is no estimate; repeat the call that wrote it, with the same checkpoint=, to go on"
+        "is no estimate; repeat the call that wrote it, with the same checkpoint, to go on"
     )
 
 
@@ -63,7 +63,7 @@ def _unfinished(result: Any, stage: Mapping[str, Any]) -> Any:
         return result
     message = (
         f"this is the result so far, {stage['merged'] / stage['count']:.0%} of the way through a "
-        "stage of the run. Repeat the call, with the same checkpoint=, to finish it"
+        "stage of the run. Repeat the run, with the same checkpoint, to finish it"
     )
 
     def warned(each: Any) -> Any:

@@ -71,7 +71,7 @@ def evidence_so_far(identity: dict[str, Any], seed: Any, seen: LadderSums) -> Es
     stderr = math.hypot(noise, log_z(averages[..., 0], first_gap_times=2) - values[0])
     message = (
         "this checkpoint does not hold the ladder's temperatures, which were inferred from its "
-        "sums. Repeat the call, with the same checkpoint=, for the exact result"
+        "sums. Repeat the run, with the same checkpoint, for the exact result"
     )
     return Estimate(
         value=float(values[0]),

@@ -1,5 +1,6 @@
 """The warning that a run has used up its generator's period."""
 
+from ulam._util.caller import option
 from ulam._util.errors import ResultWarning
 from ulam.random.rng import RNG
 
@@ -12,6 +13,7 @@ def period_warnings(rng: RNG, streams: int, most_drawn: int) -> list[ResultWarni
     message = (
         f"{streams} streams drew up to {most_drawn:,} numbers each, but the period of {rng!r} "
         f"leaves each only {room:,}, so numbers were used again and the error bar is too small. "
-        'Use a generator with a longer period, such as rng="pcg64", or lower n'
+        f"Use a generator with a longer period, such as {option('rng', 'pcg64')}, or lower "
+        f"{option('n')}"
     )
     return [ResultWarning("rng_period", message)]

@@ -6,6 +6,7 @@ from numbers import Integral
 import numpy as np
 from numpy.random.bit_generator import ISeedSequence
 
+from ulam._util.caller import option
 from ulam._util.errors import UlamTypeError, UlamValueError
 from ulam.random.rng import RNG
 from ulam.random.stream import Stream
@@ -55,5 +56,5 @@ def settle_seed(seed: object) -> int | np.random.SeedSequence:
             "a NumPy Generator goes in rng="
         )
     if int(seed) < 0:
-        raise UlamValueError(f"seed must be 0 or more, not {seed}")
+        raise UlamValueError(f"{option('seed')} must be 0 or more, not {seed}")
     return int(seed)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ulam._util.caller import own_sampler
 from ulam._util.errors import UlamTypeError, UlamValueError
 from ulam.core.integrand import Integrand
 from ulam.core.sampler import Sampler
@@ -96,7 +97,8 @@ def check_item(kind: str, item: object, alternative: str = "") -> None:
     if not issubclass(found, interface):
         others = ", or a NumPy BitGenerator class" * (kind == "rng")
         if kind == "sampler" and hasattr(item, "support"):
-            alternative += ". To draw from a distribution, pass ulam.Importance(distribution)"
+            importance = own_sampler("ulam.Importance(distribution)")
+            alternative += f". To draw from a distribution, pass {importance}"
         raise UlamTypeError(
             f"{getattr(item, '__name__', None) or repr(item)} is no {kind}; it must be "
             f"a subclass or an instance of ulam.{interface.__name__}{others}{alternative}"

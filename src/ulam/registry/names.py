@@ -11,6 +11,7 @@ import warnings
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from ulam._util.caller import by_caller
 from ulam._util.component import ORIGIN, Component
 from ulam._util.errors import UlamTypeError, UlamValueError, UlamWarning
 from ulam.random.rng import NumpyRNG
@@ -113,7 +114,8 @@ def register(kind: str, name: str) -> Callable[[T], T]:
 def resolve(kind: str, spec: object) -> Any:
     """The object for a name, a `name(setting=literal)` text, a class or an object."""
     if not isinstance(spec, str):
-        check_item(kind, spec, f", or a name from ulam.available({kind!r})")
+        listing = by_caller(python=f"ulam.available({kind!r})", command="`ulam plugins`")
+        check_item(kind, spec, f", or a name from {listing}")
         return _made(f"the {kind} {class_of(spec).__name__}", spec, specs.Settings([], {}))
     entry = lookup(kind, spec)
     made = _made(f"the {kind} {entry.name!r}", entry.item, specs.settings_in(spec))

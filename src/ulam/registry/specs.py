@@ -5,6 +5,7 @@ import inspect
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from ulam._util.caller import by_caller
 from ulam._util.errors import UlamTypeError, UlamValueError
 from ulam._util.validation import require_within_limit
 
@@ -39,7 +40,8 @@ def settings_in(spec: str) -> Settings:
             raise UlamValueError(
                 f"{ast.get_source_segment(source, node)} in {spec[:200]!r} is not a literal; "
                 "settings in a name may be numbers, 'quoted text', True, False, None and lists of "
-                "them. For anything else, pass a configured object from Python"
+                "them. For anything else, pass a configured object "
+                + by_caller(python="from Python", command="as FILE.py:NAME")
             ) from None
 
     keywords: dict[str, Any] = {}

@@ -45,7 +45,7 @@ class Cell:
 
     def __str__(self) -> str:
         settings = "".join(f", {name}={value}" for name, value in self.params.items())
-        return f"{self.sampler} with {self.rng}, n={self.n:,}{settings}"
+        return f"{self.sampler} with {self.rng}, n = {self.n:,}{settings}"
 
     def components(self) -> list[str | None]:
         """A name for each of the value's components; `None` for a single number."""

@@ -188,7 +188,10 @@ class Estimate:
             cell = {"int": lambda at: rounded(values.item(at), errors.item(at))}
             text = np.array2string(positions, separator=", ", formatter=cell)  # type: ignore[arg-type]
         if np.any((np.asarray(self.stderr) == 0) & self._shape.has_unseen()):
-            text += " (every value seen was the same; see interval())"
+            low, high = self.interval()
+            is_real = np.ndim(self.value) == 0 and not np.iscomplexobj(self.value)
+            ends = f"is {low:.6g} to {high:.6g}" if is_real else "allows for others"
+            text += f" (every value seen was the same; the 95% interval {ends})"
         return text
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ulam._util.caller import option
 from ulam._util.errors import UlamValueError
 from ulam._util.typing import Floats
 from ulam._util.validation import show_point
@@ -54,7 +55,7 @@ class Envelope:
             raise UlamValueError(
                 f"the bound {bound:.6g} is too low, so the draws would be wrong: at "
                 f"{show_point(x[:, worst])} the density needs a bound of at least {needed:.6g}. "
-                "Pass a larger one, as ulam.Rejection(proposal, bound=c). If that surprises you, "
+                "Give the sampler a larger bound. If that surprises you, "
                 "check that a Density was given the logarithm of the density"
             )
         return shares
@@ -63,7 +64,8 @@ class Envelope:
         if rejected * self.source.dim > _MOST_REJECTED:
             raise UlamValueError(
                 f"none of {rejected:,} proposals in a row was accepted. Use a proposal nearer to "
-                'the target and with heavier tails, or a lower bound, or sampler="metropolis"'
+                "the target and with heavier tails, or a lower bound, or "
+                f"{option('sampler', 'metropolis')}"
             )
 
     def searched(self, pilot: Pilot) -> "Envelope":

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from ulam._util.caller import option
 from ulam._util.errors import UlamValueError
 from ulam._util.typing import Floats
 from ulam._util.validation import positive_number, show_point
@@ -52,7 +53,8 @@ class HitOrMiss(Sampler):
     def adapt(self, pilot: Pilot) -> Sampler:
         if pilot.integrand is None:
             raise UlamValueError(
-                'hit-or-miss estimates an integral and gives no draws; use sampler="rejection"'
+                "hit-or-miss estimates an integral and gives no draws; "
+                f"use {option('sampler', 'rejection')}"
             )
         if self.height is not None:
             return self

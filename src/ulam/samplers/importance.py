@@ -4,6 +4,7 @@ import copy
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from ulam._util.caller import own_sampler
 from ulam.core.sampler import Pilot, Sampler
 from ulam.random.stream import Stream
 from ulam.samplers import proposals
@@ -40,7 +41,10 @@ class Importance(Sampler):
         if self._source is not None:
             return proposals.mismatch(self._source, target)
         if target.discrete or target.on_surface or any(getattr(target, "discrete_axes", ())):
-            return "no proposal can be fitted to it; give one, as ulam.Importance(proposal)"
+            return (
+                "no proposal can be fitted to it; give one, as "
+                f"{own_sampler('ulam.Importance(proposal)')}"
+            )
         return None
 
     def adapt(self, pilot: Pilot) -> Sampler:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ulam._util.caller import by_caller
 from ulam._util.errors import UlamValueError
 from ulam._util.typing import Floats
 from ulam.core.sampler import Pilot, Sampler
@@ -47,7 +48,8 @@ class Inversion(Sampler):
         if self.inverse_cdf is not None:
             advice = (
                 "an inverse CDF draws from a distribution. Write the integrand as g times that "
-                "distribution's density, and call expect(g, distribution)"
+                "distribution's density, and "
+                + by_caller(python="call expect(g, distribution)", command="average g in Python")
             )
             return advice if target.needs_mass else None
         if isinstance(target, Density) and target.dim > 1:

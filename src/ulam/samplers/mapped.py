@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ulam._util.caller import option, own_sampler
 from ulam.core.sampler import Sampler
 from ulam.random.stream import Stream
 from ulam.samplers.adaptive.composition import Composition
@@ -102,12 +103,14 @@ class Mapped(Sampler):
             warnings["heavy_tail"] = (
                 "the integrand grows so fast towards an edge that the part beyond the reach of "
                 "floats is not negligible, and the integral may not exist. If it does, take the "
-                "singularity out by a substitution, or use sampler=ulam.Importance(proposal)"
+                "singularity out by a substitution, or use "
+                f"{own_sampler('ulam.Importance(proposal)')}"
             )
         if self.unvisited > _SERIOUS:
             warnings["low_ess"] = (
                 f"adaptation met values worth about {self.unvisited:.2g} times the answer where "
-                "the adapted points hardly go. Raise n, or split the region around its peaks"
+                f"the adapted points hardly go. Raise {option('n')}, or split the region around "
+                "its peaks"
             )
         # Every replicate may fall on the same side of a jump, in the one stratum that holds it.
         at_jump = self.jump * math.sqrt(counts.get("replicates", 0) / 12) / counts.get("points", 1)

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ulam._util.caller import option
 from ulam._util.errors import UlamTypeError, UlamValueError
 from ulam._util.typing import Floats
 from ulam._util.validation import show_point
@@ -154,5 +155,8 @@ def fitted(pilot: Pilot) -> Any:
     mean = np.average(x, axis=1, weights=weights)
     variance = np.average((x - mean[:, None]) ** 2, axis=1, weights=weights)
     if not variance.all():
-        raise UlamValueError(f"n={pilot.n} is too small to fit a proposal; raise n, or give one")
+        raise UlamValueError(
+            f"{option('n', pilot.n)} is too small to fit a proposal; raise {option('n')}, "
+            "or give one"
+        )
     return multivariate_t(mean, np.diag(variance), df=4)

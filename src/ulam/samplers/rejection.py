@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ulam._util.caller import own_sampler
 from ulam._util.typing import Floats, Mask
 from ulam._util.validation import positive_number
 from ulam.core.sampler import Pilot, Sampler
@@ -65,7 +66,7 @@ class Rejection(Sampler):
         if self._source is not None:
             return proposals.mismatch(self._source, target)
         if any(getattr(target, "discrete_axes", ())) or target.unbounded.any():
-            return "no box fits around it; give ulam.Rejection(proposal, bound=c)"
+            return f"no box fits around it; give {own_sampler('ulam.Rejection(proposal, bound=c)')}"
         return None
 
     def adapt(self, pilot: Pilot) -> Sampler:

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ulam._util.caller import option
 from ulam._util.errors import DependencyError
 from ulam._util.typing import Ints
 
@@ -47,4 +48,4 @@ def _table(dim: int) -> tuple[Ints, Ints]:
         with np.load(Path(spec.origin).parent / _TABLE) as table:
             return table["poly"][:dim].astype(np.int64), table["vinit"][:dim].astype(np.int64)
     except (OSError, KeyError) as error:
-        raise DependencyError.of("scipy", error, 'use sampler="uniform"') from error
+        raise DependencyError.of("scipy", error, f"use {option('sampler', 'uniform')}") from error

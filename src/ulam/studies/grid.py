@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ulam import registry
+from ulam._util.caller import option
 from ulam._util.component import describe
 from ulam._util.errors import UlamTypeError, UlamValueError
 from ulam.core.integrand import Integrand
@@ -110,7 +111,9 @@ def _configured(f: Any, settings: dict[str, Any]) -> Any:
         given = specs.settings_in(f) if isinstance(f, str) else specs.Settings([], {})
         maker = registry.lookup("integrand", f).item if isinstance(f, str) else f
         if isinstance(maker, Integrand):
-            raise UlamTypeError(f"the integrand {f!r} takes no settings; leave params out")
+            raise UlamTypeError(
+                f"the integrand {f!r} takes no settings; leave {option('params')} out"
+            )
         merged = specs.Settings(given.args, given.keywords | settings)
         return specs.build(f"the integrand {describe(f)}", maker, merged)
     if not callable(f):
@@ -121,7 +124,7 @@ def _configured(f: Any, settings: dict[str, Any]) -> Any:
         inspect.signature(f).bind_partial(None, **settings)
     except TypeError as error:
         raise UlamTypeError(
-            f"the integrand cannot take params ({error}); write it as "
+            f"the integrand cannot take {option('params')} ({error}); write it as "
             f"f(x, {', '.join(settings)}), or give an Integrand as its class or name"
         ) from None
     except ValueError:  # Some compiled functions have no signature.

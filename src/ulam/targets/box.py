@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ulam._kernels import kernels
+from ulam._util.caller import by_caller, coordinate
 from ulam._util.errors import ResultWarning, UlamTypeError, UlamValueError
 from ulam._util.floats import EPSILON, LARGEST
 from ulam._util.typing import Floats
@@ -70,8 +71,9 @@ class Box(Target):
         for axis, pair in enumerate(self.limits):
             if pair[0] == pair[1] or any(end in (-np.inf, np.inf) for end in pair):
                 raise UlamValueError(
-                    f"there is no uniform distribution on the bounds {pair} of x[{axis}]; give "
-                    "finite bounds that enclose something, or a distribution, or use integrate"
+                    f"there is no uniform distribution on the bounds {pair} of {coordinate(axis)}; "
+                    "give finite bounds that enclose something"
+                    + by_caller(python=", or a distribution, or use integrate", command="")
                 )
 
     def with_unit_mass(self) -> "Box":
@@ -136,7 +138,8 @@ class Box(Target):
         undefined = np.isnan(start) | np.isnan(end)
         if undefined.any():
             raise UlamValueError(
-                f"a limit of x[{axis}] is NaN at {show_point(x[:axis, undefined.argmax()])}; "
+                f"a limit of {coordinate(axis)} is NaN at "
+                f"{show_point(x[:axis, undefined.argmax()])}; "
                 "it must be a number wherever the earlier coordinates can lie"
             )
         return start, end
@@ -199,7 +202,8 @@ def _read_pair(pair: Any, axis: int) -> tuple[Limit, Limit]:
     start, end = (_read_limit(limit, axis) for limit in pair)
     finite = [limit for limit in (start, end) if isinstance(limit, float) and math.isfinite(limit)]
     if len(finite) == 2 and math.isinf(finite[1] - finite[0]):
-        raise UlamValueError(f"the bounds {pair!r} are too far apart for a float; use np.inf")
+        infinity = by_caller(python="np.inf", command="inf")
+        raise UlamValueError(f"the bounds {pair!r} are too far apart for a float; use {infinity}")
     return start, end
 
 
@@ -210,7 +214,7 @@ def _read_limit(limit: Any, axis: int) -> Limit:
                 "a limit of the first coordinate is a function, but a limit sees only earlier "
                 "coordinates; put the coordinate with fixed limits first"
             )
-        return BatchFunction(limit, scalar=False, role=f"a limit of x[{axis}]")
+        return BatchFunction(limit, scalar=False, role=f"a limit of {coordinate(axis)}")
     if not isinstance(limit, Real):
         raise UlamTypeError(
             f"a limit must be a real number, ±np.inf or a function of the earlier coordinates, "

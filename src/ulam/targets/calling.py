@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ulam._util.caller import by_caller
 from ulam._util.errors import UlamTypeError, UlamValueError
 from ulam._util.typing import Floats
 from ulam._util.validation import show_point
@@ -123,21 +124,30 @@ class Caller:
         if not fits:
             raise UlamTypeError(
                 f"{self.role} cannot be called as f(x{', *args' if self.args else ''}). "
-                f"{self._layout(dim)} For a function f(x, y) pass `lambda x: f(*x)`; "
-                "give parameters with args=(...)."
+                f"{self._layout(dim)} "
+                + by_caller(
+                    python="For a function f(x, y) pass `lambda x: f(*x)`; give parameters with "
+                    "args=(...).",
+                    command="All coordinates come in the first argument; give parameters with "
+                    "--args.",
+                )
             )
 
     def _layout(self, dim: int) -> str:
         if self.scalar:
             return (
                 "With one variable x has shape (m,), one entry a point: use x itself, not x[0] "
-                "or x[:, 0], and return shape (m,) or (k, m). For x of shape (d, m), give a list "
-                "of bounds such as [(0, 1)], or dim= to a Density."
+                "or x[:, 0], and return shape (m,) or (k, m)."
+            ) + by_caller(
+                python=" For x of shape (d, m), give a list of bounds such as [(0, 1)], or dim= to "
+                "a Density.",
+                command="",
             )
         return (
             f"Points come as one array x of shape (d, m) = ({dim}, m): x[0] is the first "
             "coordinate of all m points, and the result has shape (m,) or (k, m). Use x[0] for "
-            "x[:, 0] and sum(axis=0) for sum(axis=1), or pass `lambda x: f(x.T)`."
+            "x[:, 0] and sum(axis=0) for sum(axis=1), or "
+            + by_caller(python="pass `lambda x: f(x.T)`.", command="begin with x = x.T.")
         )
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ulam._util.caller import by_caller, option
 from ulam._util.errors import ResultWarning, UlamError, UlamValueError
 from ulam._util.typing import Floats
 from ulam.random import outside
@@ -126,7 +127,11 @@ class BatchFunction(Caller):
             message = (
                 f"{self.role} is random: it draws from {self.random_source}, so the seed does not "
                 "fix the result and the error bar may be wrong. Make each random number one more "
-                "coordinate of x, or use ulam.replicate and draw from stream.generator"
+                "coordinate of x"
+                + by_caller(
+                    python=", or use ulam.replicate and draw from stream.generator",
+                    command=", with a range such as u=0:1",
+                )
             )
             return [ResultWarning(outside.CODE, message)]
         if not self.slow or self.vectorized is False:
@@ -134,10 +139,13 @@ class BatchFunction(Caller):
         message = (
             f"{self.role} works only on one point at a time, which is about 100 times slower. "
             "Write it for arrays (np.where for if, np.sqrt for math.sqrt, sum(axis=0) over the "
-            "coordinates), or pass vectorized=False to accept this"
+            f"coordinates), or pass {option('vectorized', False)} to accept this"
         )
         if self.scalar:
-            message += ". To sum over a single coordinate, give the bounds as a list, [(a, b)]"
+            message += by_caller(
+                python=". To sum over a single coordinate, give the bounds as a list, [(a, b)]",
+                command=". With one variable there are no coordinates to sum over",
+            )
         return [ResultWarning("slow_integrand", message)]
 
     def probe(self, candidates: Floats) -> None:
@@ -228,7 +236,7 @@ class BatchFunction(Caller):
         if self._batches > 1 and self.random_source is None:
             raise UlamValueError(
                 f"{self.role} gives a point one value alone and another in a batch. Give every "
-                "sum, max, any or all in it axis=0, or pass vectorized=False"
+                f"sum, max, any or all in it axis=0, or pass {option('vectorized', False)}"
             )
         self.slow = True
         return self.evaluate(x, None)

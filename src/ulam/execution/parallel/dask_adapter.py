@@ -9,6 +9,7 @@ from concurrent.futures import CancelledError
 from functools import partial
 from typing import Any
 
+from ulam._util.caller import option
 from ulam.execution.parallel.executor import Done, Executor, Payload, WorkerError, WorkerLost
 from ulam.execution.parallel.tasks import TaskResult, run_pickled
 
@@ -84,8 +85,8 @@ class DaskExecutor(Executor):
     def _require_client(self) -> None:
         if self._client.status in ("closing", "closed"):
             raise WorkerError(
-                "the Dask client was closed before the run ended. Keep it open until the call "
-                "returns; with checkpoint=, a new client can go on from where it stopped"
+                "the Dask client was closed before the run ended. Keep it open until the end; "
+                f"with {option('checkpoint', 'run.json')}, a new client can go on from there"
             )
 
     @contextlib.contextmanager

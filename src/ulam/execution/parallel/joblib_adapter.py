@@ -13,6 +13,7 @@ from typing import Any
 
 import joblib
 
+from ulam._util.caller import option
 from ulam._util.errors import DependencyError
 from ulam.execution.parallel.dask_adapter import DaskExecutor
 from ulam.execution.parallel.executor import Done, Executor, Payload, WorkerLost
@@ -28,7 +29,7 @@ try:
 
     from ulam.execution.parallel.loky_adapter import LokyExecutor
 except ImportError as error:
-    raise DependencyError.of("joblib", error, "use n_jobs=1") from error
+    raise DependencyError.of("joblib", error, f"use {option('n_jobs', 1)}") from error
 
 
 def active_backend() -> tuple[Any, int | None, bool]:
@@ -48,7 +49,7 @@ def executor_for(backend: Any, n_jobs: int) -> Executor:
             return LokyExecutor(backend, n_jobs)
         return DaskExecutor(backend, n_jobs) if is_dask else JoblibExecutor(backend, n_jobs)
     except AttributeError as error:
-        raise DependencyError.of("joblib", error, "use n_jobs=1") from error
+        raise DependencyError.of("joblib", error, f"use {option('n_jobs', 1)}") from error
 
 
 class JoblibExecutor(Executor):

@@ -17,6 +17,7 @@ from typing import Any
 
 import numpy as np
 
+from ulam._util.caller import Command, by_caller, current_command, option
 from ulam._util.errors import UlamError, UlamTypeError
 from ulam._util.reachable import Address, file_of, is_installed, wrapped_attribute
 from ulam.execution.parallel.module_state import checksums_behind
@@ -30,10 +31,11 @@ class PicklingError(UlamTypeError):
 
     @classmethod
     def of(cls, what: str, error: BaseException) -> "PicklingError":
+        threads = ', or threads with joblib.parallel_config(backend="threading")'
         return cls(
             f"{what} ({type(error).__name__}: {error}). Create open files, locks and connections "
-            "inside the function, and install the same packages on every worker; or use n_jobs=1, "
-            'or threads with joblib.parallel_config(backend="threading")'
+            "inside the function, and install the same packages on every worker; or use "
+            f"{option('n_jobs', 1)}{by_caller(python=threads, command='')}"
         )
 
 
@@ -49,12 +51,14 @@ class Job:
         probe: a small piece of the work, whose outcome must be the caller's.
         copies: the caller's values for addresses at which workers had others.
         checksums: of all that the work finds in importable modules.
+        command: the command line behind the run, for which the worker words its messages.
     """
 
     work: Callable[..., Any]
     probe: Callable[[], Any] | None
     copies: dict[Address, Any]
     checksums: dict[Address, str] = field(default_factory=dict)
+    command: Command | None = field(default_factory=current_command)
 
 
 def pack(job: Job, *, is_local: bool) -> bytes:

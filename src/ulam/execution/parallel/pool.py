@@ -9,6 +9,7 @@ from numbers import Integral
 from typing import Any
 
 from ulam._kernels import kernels
+from ulam._util.caller import by_caller, option
 from ulam._util.errors import ResultWarning, UlamTypeError, UlamValueError
 from ulam._util.reachable import Address, look_up
 from ulam.execution.nesting import this_thread
@@ -21,7 +22,6 @@ from ulam.execution.parallel.scheduler import Scheduler
 from ulam.execution.parallel.tasks import compute
 
 OTHER_VALUES = "the function gives other values on workers than here"
-_USUAL_REMEDY = "pass what changes at run time in args, and restart Python after editing a package"
 _KERNELS_REMEDY = "install Ulam alike everywhere, or start every process with ULAM_KERNELS=numpy"
 # The seconds that workers must save: when they have to start, and when loky still keeps them.
 _COLD_START, _WARM_START = 0.6, 0.1
@@ -34,7 +34,10 @@ _SHORTEST_TIMING = 0.02
 
 
 def checked_n_jobs(n_jobs: object) -> int | str | None:
-    advice = f'n_jobs must be "auto", a number of workers, or -1 for every core, not {n_jobs!r}'
+    advice = (
+        f'{option("n_jobs")} must be "auto", a number of workers, or -1 for every core, '
+        f"not {n_jobs!r}"
+    )
     if n_jobs is None or (isinstance(n_jobs, str) and n_jobs == "auto"):
         return n_jobs
     if isinstance(n_jobs, str):
@@ -138,9 +141,12 @@ class Pool:
         warm = time.monotonic() - Pool.last_used < _KEPT_FOR
         return seconds / 2 > (_WARM_START if warm else _COLD_START)  # They save at least half.
 
-    def stay_alone(self, difference: str | None = None, remedy: str = _USUAL_REMEDY) -> None:
+    def stay_alone(self, difference: str | None = None, remedy: str | None = None) -> None:
         """Give up on workers, because of this `difference` in them if there is one."""
         if difference is not None and not self.is_automatic:
+            remedy = remedy or f"pass what changes at run time in {option('args')}" + by_caller(
+                python=", and restart Python after editing a package", command=""
+            )
             message = (
                 f"{difference}, so the run stayed in this process, and its result is right. To use "
                 f"workers, {remedy}"

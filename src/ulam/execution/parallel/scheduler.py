@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from queue import Empty, SimpleQueue
 from typing import Any
 
+from ulam._util.caller import by_caller, option
 from ulam.execution.parallel.executor import (
     Executor,
     Payload,
@@ -207,11 +208,12 @@ class Scheduler:
         self._attach = self.executor.size
         for start, stop, deaths in ranges:
             if stop - start == 1 and deaths + 1 >= MOST_DEATHS:
+                python = "python -X faulthandler" + by_caller(python="", command=" -m ulam")
                 raise WorkerError(
                     f"a worker died {deaths + 1} times while running "
                     f"{describe(self._job.work, start)}. The function may crash the interpreter or "
-                    "use too much memory there; run it with n_jobs=1 under "
-                    "`python -X faulthandler` to see where"
+                    f"use too much memory there; run it with {option('n_jobs', 1)} under "
+                    f"`{python}` to see where"
                 ) from lost
             step = -(-(stop - start) // 16)
             for at in range(start, stop, step):

@@ -12,6 +12,7 @@ from typing import Any
 
 from ulam._kernels import kernels
 from ulam._util.blas import one_blas_thread
+from ulam._util.caller import worded_for
 from ulam._util.reachable import Address
 from ulam.execution.nesting import this_thread
 from ulam.execution.parallel.module_state import Copies, clear_caches, differing
@@ -64,6 +65,7 @@ class _Loaded:
     def __init__(self, job: Job) -> None:
         global _last_checksums
         self.work, self.copies, self.probed = job.work, Copies(job.copies), None
+        self.command = job.command
         with self.copies.in_place(), _as_worker():
             self.differing = differing(job.checksums, self.copies.values)
             if job.checksums != _last_checksums:
@@ -129,7 +131,7 @@ def run_pickled(
         return TaskResult(loaded=False)
     if loaded.differing:
         return TaskResult(differing=loaded.differing)
-    with loaded.copies.in_place():
+    with loaded.copies.in_place(), worded_for(loaded.command):
         task = run_here(loaded.work, start, stop, pickle.loads(inputs)[0] if inputs else {})
     task.probed = loaded.probed
     assert isinstance(task.results, list)

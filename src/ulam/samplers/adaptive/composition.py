@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ulam._util.caller import by_caller
 from ulam._util.errors import PluginError
 from ulam._util.typing import Floats
 from ulam.core.transform import Space, Transform
@@ -61,9 +62,9 @@ class Composition:
 def _moved(batch: Batch, transform: Transform, method: Callable[[Floats], Batch]) -> Batch:
     step = method(batch.points)
     if not isinstance(step, Batch) or np.shape(step.points) != batch.points.shape:
+        kit = by_caller(python="ulam.testing.check_transform", command="`ulam check`")
         raise PluginError(
             f"{type(transform).__name__}.{method.__name__} must return ulam.Batch(points, "
-            f"weights), with points of shape {batch.points.shape}. ulam.testing.check_transform "
-            "tests a transform"
+            f"weights), with points of shape {batch.points.shape}. {kit} tests a transform"
         )
     return batch.moved(step)

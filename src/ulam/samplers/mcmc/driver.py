@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ulam._util.caller import by_caller, option
 from ulam._util.errors import PluginError, UlamValueError
 from ulam._util.typing import Floats
 from ulam._util.validation import whole_number
@@ -130,8 +131,8 @@ class ChainSampler(SequentialSampler):
     def convergence_advice(self) -> str:
         """The remedy that ends a `not_converged` warning."""
         return (
-            'If the density has separate modes, use sampler="tempering"; otherwise raise n, or '
-            "change variables so that it is closer to a normal density"
+            f"If the density has separate modes, use {option('sampler', 'tempering')}; otherwise "
+            f"raise {option('n')}, or change variables so that it is closer to a normal density"
         )
 
     def frozen_chains(self) -> Chains | None:
@@ -140,7 +141,9 @@ class ChainSampler(SequentialSampler):
 
     def refusal(self, target: Target) -> str | None:
         if target.needs_mass:
-            return "chains give averages, and an integral needs the total mass too; use expect"
+            return "chains give averages, and an integral needs the total mass too" + by_caller(
+                python="; use expect", command=""
+            )
         return walk_refusal(target) if self.takes_continuous_steps() else None
 
     def adapt(self, pilot: Pilot) -> Sampler:

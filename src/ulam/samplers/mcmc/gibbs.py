@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ulam._util.caller import option
 from ulam._util.errors import UlamTypeError, UlamValueError
 from ulam._util.typing import Mask
 from ulam._util.validation import show_point, whole_number
@@ -97,8 +98,9 @@ class Gibbs(ChainSampler):
 
     def convergence_advice(self) -> str:
         return (
-            'If coordinates are strongly correlated, use sampler="metropolis", which learns that; '
-            'if the density has separate modes, use "tempering"; otherwise raise n'
+            f"If coordinates are strongly correlated, use {option('sampler', 'metropolis')}, which "
+            f"learns that; if the density has separate modes, use {option('sampler', 'tempering')}"
+            f"; otherwise raise {option('n')}"
         )
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ulam._util.caller import option
 from ulam._util.errors import UlamValueError
 from ulam._util.typing import Floats
 from ulam.random.stream import Stream
@@ -135,5 +136,5 @@ class Metropolis(ChainSampler):
 
     def convergence_advice(self) -> str:
         if self._propose is not None:
-            return "Check that the proposal can reach every state, or raise n"
+            return f"Check that the proposal can reach every state, or raise {option('n')}"
         return super().convergence_advice() if self.tune else "Change step, or drop tune=False"

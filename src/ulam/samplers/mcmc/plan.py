@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ulam._util.caller import by_caller, option
 from ulam._util.errors import UlamValueError
 from ulam._util.typing import Ints
 from ulam.core.sampler import Pilot
@@ -36,19 +37,23 @@ class Plan:
         replicates = pilot.replicates or 1
         if chains is not None and chains % replicates:
             raise UlamValueError(
-                f"chains={chains} cannot be shared equally among replicates={replicates}; "
-                "give a multiple, or leave one of them out"
+                f"chains={chains} cannot be shared equally among "
+                f"{option('replicates', replicates)}; give a multiple, or leave one of them out"
             )
         averaging = pilot.integrand is not None
         if averaging and chains == 1:
             raise UlamValueError(
                 "the error bar comes from the spread between chains, and chains=1 has none; "
-                "leave chains out, or use ulam.sample, whose summary handles a single chain"
+                "leave chains out"
+                + by_caller(
+                    python=", or use ulam.sample, whose summary handles a single chain", command=""
+                )
             )
         least = 4 * (chains or max(replicates, _FEWEST_CHAINS)) if averaging else chains or 1
         if pilot.n - pilot.spent < least:
             raise UlamValueError(
-                f"n={pilot.n} is too small for these chains; it takes {least + pilot.spent}"
+                f"{option('n', pilot.n)} is too small for these chains; "
+                f"it takes {least + pilot.spent}"
             )
 
     @classmethod
@@ -85,7 +90,8 @@ class Plan:
         length = n // (count * members)
         if length < self.shortest:
             raise UlamValueError(
-                f"n={n} is too small for {count * members} chains of {self.shortest} draws; raise n"
+                f"{option('n', n)} is too small for {count * members} chains of {self.shortest} "
+                f"draws; raise {option('n')}"
             )
         return [length * members] * count
 

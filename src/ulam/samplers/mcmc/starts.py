@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ulam._util.caller import by_caller
 from ulam._util.errors import UlamTypeError, UlamValueError
 from ulam._util.typing import Floats
 from ulam._util.validation import show_point
@@ -35,7 +36,8 @@ def given_starts(space: Space, start: Any, count: int) -> Floats:
     if points.ndim != 2 or len(points) != dim:
         raise UlamValueError(
             f"start has shape {np.shape(start)}, but the target has {dim} coordinate(s); give one "
-            "point or a list of points. A Density takes its dimension from dim= or bounds="
+            "point or a list of points"
+            + by_caller(python=". A Density takes its dimension from dim= or bounds=", command="")
         )
     empty = np.isneginf(space.logpdf(points))
     if empty.any():
@@ -68,7 +70,8 @@ def found_starts(space: Space, count: int, stream: Stream) -> Floats:
         space.logpdf(_scattered(space, count, 1.0, stream))  # Names a NaN, if that is the cause.
         raise UlamValueError(
             f"no start was found: the density of {target} is 0 at every point that was tried. "
-            "Give a point where it is not, as in Metropolis(start=...), or narrower bounds"
+            "Give narrower bounds, or a point where it is not, as in "
+            + by_caller(python="Metropolis(start=...)", command='--sampler "metropolis(start=...)"')
         )
     return x[:, np.arange(count) % x.shape[1]]
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ulam._util.caller import option
 from ulam._util.typing import Floats
 from ulam._util.validation import positive_number, whole_number
 from ulam.random.stream import Stream
@@ -107,7 +108,10 @@ class Tempering(ChainSampler):
         chains.carried = replicas
 
     def convergence_advice(self) -> str:
-        return "Raise n, or help the hot chains with bounds or a reach that just covers the modes"
+        return (
+            f"Raise {option('n')}, or help the hot chains with bounds or a reach that just "
+            "covers the modes"
+        )
 
 
 class _NormalPath:
