@@ -92,6 +92,7 @@ def run(name, distribution):
 def speed():
     """Beside SciPy's own quantile function, on the same numbers."""
     u, rows = np.random.default_rng(1).random(2**20), []
+    ulam.sample(st.gamma(2), DRAWS, n_jobs=1)  # So that imports are not timed.
     for distribution in (st.weibull_min(2), st.gamma(3), st.beta(2, 5), st.t(5), st.poisson(30)):
         began = time.process_time()
         ulam.sample(distribution, len(u), sampler="inversion", seed=1, n_jobs=1)
