@@ -11,6 +11,7 @@ from ulam._util.errors import UlamValueError
 from ulam.cli import options, outputs
 from ulam.cli.formula import Formula
 from ulam.cli.problem import add_problem_arguments, read_problem
+from ulam.cli.user_code import name_or_object
 
 
 def add_command(add_parser: options.AddParser) -> None:
@@ -62,8 +63,8 @@ def run(args: argparse.Namespace) -> int:
     params = _read_params(args.params)
     problem, f = _read_problem(args, params)
     lists: dict[str, Any] = {
-        "samplers": [name for word in args.samplers or () for name in _items(word)],
-        "rngs": [name for word in args.rngs or () for name in _items(word)],
+        "samplers": [name_or_object(name) for word in args.samplers or () for name in _items(word)],
+        "rngs": [name_or_object(name) for word in args.rngs or () for name in _items(word)],
         "n": [budget for budgets in args.n or () for budget in budgets],
     }
     with outputs.prepared(args), problem.in_messages(), options.warnings_left_on_result():

@@ -11,7 +11,7 @@ from decimal import Decimal, InvalidOperation
 from typing import Any
 
 from ulam._util.errors import UlamWarning
-from ulam.cli.user_code import is_reference, load_reference
+from ulam.cli.user_code import name_or_object
 
 # Makes the parser of one subcommand.
 AddParser = Callable[..., argparse.ArgumentParser]
@@ -75,8 +75,8 @@ def run_options(args: argparse.Namespace) -> dict[str, Any]:
     """The run options that were given, as keywords. The rest keep the library's defaults."""
     values = {name: getattr(args, name) for name in args.run_option_names}
     for name in ("sampler", "rng"):
-        if isinstance(values.get(name), str) and is_reference(values[name]):
-            values[name] = load_reference(values[name])
+        if isinstance(values.get(name), str):
+            values[name] = name_or_object(values[name])
     return {name: value for name, value in values.items() if value is not None}
 
 

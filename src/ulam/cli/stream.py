@@ -6,6 +6,7 @@ import sys
 
 from ulam._util.errors import UlamValueError
 from ulam.cli import options
+from ulam.cli.user_code import name_or_object
 
 _BLOCK = 1 << 14
 
@@ -17,7 +18,9 @@ def add_command(add_parser: options.AddParser) -> None:
         description="Write the leading 32 bits of each output as a little-endian word.",
         epilog="Example: ulam stream randu | dieharder -g 200 -d 0",
     )
-    parser.add_argument("name", metavar="NAME", help="a generator, with any settings")
+    parser.add_argument(
+        "name", metavar="NAME", help="a generator with any settings, or FILE.py:NAME"
+    )
     parser.add_argument(
         "-n", "--n", type=options.count, help="how many words (default: until the pipe closes)"
     )
@@ -29,7 +32,7 @@ def run(args: argparse.Namespace) -> int:
     from ulam._util.validation import whole_number
     from ulam.registry.streams import stream
 
-    source = stream(args.name, args.seed)
+    source = stream(name_or_object(args.name), args.seed)
     left = sys.maxsize if args.n is None else whole_number("n", args.n, least=0)
     if sys.stdout.isatty():
         raise UlamValueError(

@@ -16,6 +16,11 @@ def is_reference(text: str) -> bool:
     return _REFERENCE.fullmatch(text) is not None
 
 
+def name_or_object(text: str) -> Any:
+    """What a word stands for where a registered name may be: `FILE.py:NAME` is that object."""
+    return load_reference(text) if is_reference(text) else text
+
+
 def load_reference(text: str) -> Any:
     """Run the file, once, and return the object that `text` names."""
     match = _REFERENCE.fullmatch(text)

@@ -7,7 +7,7 @@ from typing import Any
 from ulam import registry
 from ulam._util.errors import UlamValueError
 from ulam.cli import options
-from ulam.cli.user_code import is_reference, load_reference
+from ulam.cli.user_code import name_or_object
 from ulam.registry import specs
 from ulam.registry.entries import INTERFACES, class_of, is_bit_generator_class
 from ulam.testing import check_integrand, check_rng, check_sampler, check_transform
@@ -42,8 +42,8 @@ def add_command(add_parser: options.AddParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    subjects = [_loaded(name) for name in args.names]
-    problems = args.problem and [_loaded(name) for name in args.problem]
+    subjects = [name_or_object(name) for name in args.names]
+    problems = args.problem and [name_or_object(name) for name in args.problem]
     kinds = [args.kind or _kind_of(subject) for subject in subjects]
     if problems and not {"sampler", "transform"} & set(kinds):
         raise UlamValueError("--problem is for samplers and transforms; leave it out")
@@ -61,10 +61,6 @@ def run(args: argparse.Namespace) -> int:
         dicts = [report.to_dict() for report in reports]
         options.print_json(dicts if len(dicts) > 1 else dicts[0])
     return 0 if all(reports) else 1
-
-
-def _loaded(name: str) -> Any:
-    return load_reference(name) if is_reference(name) else name
 
 
 def _kind_of(subject: Any) -> str:
