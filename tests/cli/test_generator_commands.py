@@ -7,12 +7,12 @@ import pytest
 
 import ulam
 from ulam.__main__ import main
-from ulam.rng_audit import audit
+from ulam.rng_audit import auditor
 
 
 @pytest.fixture(autouse=True)
 def few_trials(monkeypatch):
-    monkeypatch.setattr(audit, "_GROUPS", 4)
+    monkeypatch.setattr(auditor, "_GROUPS", 4)
 
 
 def test_audit_prints_verdicts_and_writes_a_page(tmp_path, capsys):

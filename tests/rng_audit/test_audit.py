@@ -7,7 +7,7 @@ import pytest
 import ulam
 from ulam import registry
 from ulam.registry import names
-from ulam.rng_audit import audit
+from ulam.rng_audit import audit, auditor
 from ulam.rng_audit.battery import counting, runs
 
 
@@ -23,7 +23,7 @@ def damage(name):
 @pytest.fixture
 def only_tests(monkeypatch):
     """Audits run just the tests that are registered through this fixture, and little else."""
-    monkeypatch.setattr(audit, "_GROUPS", 2)
+    monkeypatch.setattr(auditor, "_GROUPS", 2)
     monkeypatch.setattr(names, "_local", {})
     monkeypatch.setattr(names, "_tables", {})
     monkeypatch.setattr(registry, "available", lambda kind: [key[1] for key in names._local])
@@ -56,7 +56,7 @@ def test_r250_fails_and_spoils_long_means():
 
 
 def test_the_poor_lcg_misses_pi():
-    disc = audit.EXPERIMENTS[0]
+    disc = auditor.EXPERIMENTS[0]
     found = disc.damage(disc.count_hits(ulam.stream("lcg(start=1)"), 1000))
     assert found.value == pytest.approx(3.08843, abs=0.005)
 

@@ -16,7 +16,6 @@ from ulam.report.canvas import INK, axes, detached_axes, literal
 from ulam.report.html import Heading, write_page
 from ulam.results.audit import SUSPECT, Audit, summary, tables
 from ulam.rng_audit.audit import label
-from ulam.rng_audit.damage import EXPERIMENTS
 from ulam.rngs.lcg import LCG
 
 _DOTS = 3000
@@ -101,7 +100,7 @@ def audit_errors(
     """
     results = [(audit.name, damage) for audit in _audits(audits) for damage in audit.damage]
     if not results:
-        raise UlamValueError("these audits have no known answers to draw: the generators stuck")
+        raise UlamValueError("these audits have no known answers to draw; see their notes")
     if problem is None:
         problem = max((damage for _, damage in results), key=lambda d: abs(d.bias)).name
     curves = [(name, damage) for name, damage in results if damage.name == problem]
@@ -132,13 +131,13 @@ def audit_report(audits: Audit | Iterable[Audit], path: PathLike) -> None:
         "ever a failed one. A pass shows that these tests found no fault, not that there is none.",
         audit_grid(found, ax=detached_axes(1, *_grid_size(found))[0]).figure,
     ]
-    if any(audit.damage for audit in found):
+    if problems := dict.fromkeys(damage.name for audit in found for damage in audit.damage):
         parts += [
             Heading("What it does to an answer"),
             "A good generator's error keeps falling along the dashed line. A poor one's levels "
             "off at its bias, which no number of trials removes. The last points of a curve rest "
             "on one or two runs, and so they scatter.",
-            *(audit_errors(found, e.name, ax=detached_axes()[0]).figure for e in EXPERIMENTS),
+            *(audit_errors(found, name, ax=detached_axes()[0]).figure for name in problems),
         ]
     if drawable := [audit for audit in found if audit.rng is not None]:
         parts += [
@@ -161,7 +160,7 @@ def verdict_table(audits: Iterable[Audit]) -> Table:
         verdicts = [test.verdict for test in audit.tests]
         worst = max(audit.damage, key=lambda damage: abs(damage.bias), default=None)
         bias = None if worst is None else f"{worst.bias:+.1f} on {worst.description}"
-        result = "passed" if audit.passed else "FAILED"
+        result = audit.outcome if audit.passed else "FAILED"
         rows.append([audit.name, result, verdicts.count("fail"), verdicts.count("suspect"), bias])
     columns = ["generator", "result", "failed", "suspect", "largest bias, in standard errors"]
     return Table(columns, rows)

@@ -1,32 +1,29 @@
 """`audit`: test a generator, and measure what it does to known answers."""
 
-import math
-import reprlib
-import zlib
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
-from numbers import Real
+import os
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ulam import registry
-from ulam._util.errors import PluginError, UlamValueError
-from ulam._util.typing import Ints
+from ulam._util.errors import UlamValueError
 from ulam.execution.options import Options
 from ulam.execution.run import Run
-from ulam.random.buffer import Buffer, StuckError
+from ulam.random.buffer import Buffer
 from ulam.random.rng import RNG
-from ulam.random.seeding import Seed, Streams
-from ulam.results.audit import Audit, Finding, verdict
-from ulam.rng_audit.battery.p_values import Outcome
-from ulam.rng_audit.battery.source import Source
-from ulam.rng_audit.damage import EXPERIMENTS, Experiment
+from ulam.random.seeding import Seed, Streams, settle_seed
+from ulam.registry.entries import class_of
+from ulam.registry.specs import name_in
+from ulam.results.audit import LEAST_TO_PASS, Audit
+from ulam.rng_audit.auditor import Auditor
+from ulam.rng_audit.supplied import files
+from ulam.rng_audit.supplied.numbers import Numbers, from_object
+from ulam.rng_audit.supplied.spool import Excerpt, spooled
 from ulam.rngs.lcg import LCG
 
 LEVELS = {"quick": 1, "thorough": 16}
-_PARTS, _GROUPS = 4, 250  # An experiment runs on so many streams, each with so many groups.
+_MOST_SUPPLIED = 1 << 23  # What the largest test takes at the quick level, of 30 bits or more.
 
 
 def audit(
@@ -40,44 +37,82 @@ def audit(
     """Run every registered audit test on a generator, and four problems with known answers.
 
     Args:
-        rng: anything that the `rng` option of `integrate` takes.
+        rng: anything that the `rng` option of `integrate` takes. Or numbers from elsewhere, which
+            are uniform in [0, 1] or integers: an array, the name of a text file, a
+            `random.Random`, a `RandomState`, or a function that returns one number.
         level: "quick", or "thorough", which draws 16 times as many numbers.
     """
     if not isinstance(level, str) or level not in LEVELS:
         raise UlamValueError(f'level must be "quick" or "thorough", not {level!r}')
-    tests = _registered_tests()
-    with Run(Options(rng=rng, seed=seed, n_jobs=n_jobs, progress=progress)) as run:
+    options = Options(rng=rng, seed=seed, n_jobs=n_jobs, progress=progress)
+    if is_generator(rng):
+        return _audit_generator(options, level)
+    if isinstance(rng, str | os.PathLike):
+        with files.opened(os.fspath(rng)) as numbers:
+            return _audit_numbers(numbers, options, level)
+    return _audit_numbers(rng if isinstance(rng, Numbers) else from_object(rng), options, level)
+
+
+def is_generator(given: object) -> bool:
+    """Whether it is for the `rng` option. A registered name goes before a file of that name."""
+    if isinstance(given, str):
+        return name_in(given) in registry.available("rng") or not files.is_file(given)
+    return issubclass(class_of(given), RNG | np.random.BitGenerator | np.random.Generator)
+
+
+def _audit_generator(options: Options, level: str) -> Audit:
+    with Run(options) as run:
         auditor = Auditor(run.streams, _bits(run.streams), LEVELS[level])
-        jobs: list[Callable[[], Any]] = [partial(auditor.test, *item) for item in tests.items()]
-        jobs += [partial(auditor.trials, e, part) for e in EXPERIMENTS for part in range(_PARTS)]
-        results: list[Any] = run.reduce(
-            partial(_attempt, jobs), len(jobs), [], lambda done, _, result: [*done, result]
-        )
-
-    stuck = [result for result in results if isinstance(result, str)]
-    rest = iter(results)
-    findings = []
-    for name, result in zip(tests, rest, strict=False):
-        statistic, p_value = (math.nan, 0.0) if isinstance(result, str) else result
-        findings.append(Finding(name, statistic, p_value, verdict(p_value, len(tests))))
-    hits = {e: [next(rest) for _ in range(_PARTS)] for e in EXPERIMENTS}
-    if stuck and all(finding.verdict != "fail" for finding in findings):
-        findings.append(Finding("keeps-going", math.nan, 0.0, "fail"))
-
+        found = auditor.run_all(run)
     source = run.streams.rng
-    origin = registry.origin("rng", source)
+    is_whole = found["note"] is None
     return Audit(
-        name=label(rng, source),
+        name=label(options.rng, source),
         level=level,
         seed=run.streams.seed,
         bits=auditor.bits,
         period=None if source.period is None else int(source.period),
-        tests=tuple(findings),
-        damage=() if stuck else tuple(e.damage(np.concatenate(hits[e])) for e in EXPERIMENTS),
-        spectrum=source.spectral_test() if isinstance(source, LCG) and not stuck else None,
-        note=f"Not everything could be run: {stuck[0]}." if stuck else None,
-        origin=origin | {"settings": repr(source)},
+        spectrum=source.spectral_test() if isinstance(source, LCG) and is_whole else None,
+        origin=registry.origin("rng", source) | {"settings": repr(source)},
         rng=source,
+        **found,
+    )
+
+
+def _audit_numbers(numbers: Numbers, options: Options, level: str) -> Audit:
+    # The same numbers get the same report, unless a seed asks for another dither.
+    seed = settle_seed(0 if options.seed is None else options.seed)
+    root = np.random.SeedSequence(seed) if isinstance(seed, int) else seed
+    most = _MOST_SUPPLIED * LEVELS[level]
+    with (
+        spooled(numbers, most, root) as ready,
+        Run(replace(options, rng=ready.rng, seed=seed)) as run,
+    ):
+        run.stay_in_this_process()  # The spool is this process's own.
+        found = Auditor(run.streams, ready.bits, LEVELS[level], ready.supply).run_all(run)
+        count = ready.supply.count
+        excerpt = Excerpt(ready.rng, LEAST_TO_PASS) if count >= LEAST_TO_PASS else None
+    if not found["tests"]:
+        least = min(filter(None, found["skipped"].values()), default=count + 1)
+        raise UlamValueError(
+            f"{numbers.name} has {count:,} numbers, which is too few for any test; the smallest "
+            f"needs {least:,}, and a pass needs {LEAST_TO_PASS:,}"
+        )
+    notes = [f"The numbers are {ready.kind}.", *numbers.notes, found.pop("note")]
+    if ready.has_more:
+        notes.append(f"Only the first {count:,} were read, which is all that this level uses.")
+    return Audit(
+        name=numbers.name,
+        level=level,
+        seed=None if options.seed is None else seed,
+        bits=0 if ready.is_constant else ready.bits,
+        period=None,
+        spectrum=None,
+        note=" ".join(filter(None, notes)),
+        origin={"name": numbers.name, "package": None, "version": None, "settings": ready.kind},
+        rng=excerpt,
+        numbers=count,
+        **found,
     )
 
 
@@ -86,53 +121,6 @@ def label(given: object, rng: RNG) -> str:
     if isinstance(given, str):
         return given.strip()
     return repr(rng) if isinstance(rng, LCG) else str(registry.origin("rng", rng)["name"])
-
-
-@dataclass(frozen=True)
-class Auditor:
-    """Runs the pieces of one audit, each on a stream of its own."""
-
-    streams: Streams
-    bits: int
-    scale: int
-
-    def test(self, name: str, test: Callable[[Source], object]) -> Outcome:
-        result = test(self._source(name))
-        match result:
-            case (Real() as statistic, Real() as p_value) if 0 <= float(p_value) <= 1:
-                return float(statistic), float(p_value)
-        raise PluginError(
-            f"the audit test {name!r} returned {reprlib.repr(result)}; it must return a statistic "
-            "and a p-value between 0 and 1"
-        )
-
-    def trials(self, experiment: Experiment, part: int) -> Ints:
-        stream = self._source(f"{experiment.name} {part}").stream
-        return experiment.count_hits(stream, _GROUPS * self.scale)
-
-    def _source(self, name: str) -> Source:
-        # By name, so that installing another test changes no other result.
-        return Source(self.streams, zlib.crc32(name.encode()), self.bits, self.scale)
-
-
-def _attempt(jobs: list[Callable[[], Any]], index: int) -> Any:
-    try:
-        return jobs[index]()
-    except StuckError as error:  # To an audit this is a finding.
-        return str(error).partition(". Its blocks")[0]
-
-
-def _registered_tests() -> dict[str, Callable[[Source], object]]:
-    tests = {
-        name: registry.resolve("audit_test", name) for name in registry.available("audit_test")
-    }
-    for name, test in tests.items():
-        if not callable(test):
-            raise PluginError(
-                f"the audit test {name!r} is {reprlib.repr(test)}; it must be a function that "
-                "takes a source and returns a statistic and a p-value"
-            )
-    return tests
 
 
 def _bits(streams: Streams) -> int:

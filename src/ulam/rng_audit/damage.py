@@ -10,6 +10,8 @@ from ulam._util.typing import Floats, Ints, Mask
 from ulam.random.stream import Stream
 from ulam.results.audit import Damage
 
+_LEAST_HITS = 10
+
 
 @dataclass(frozen=True)
 class Experiment:
@@ -22,6 +24,13 @@ class Experiment:
     factor: float
     exact: float
     group: int
+
+    @property
+    def least_outputs(self) -> int:
+        """Those of the fewest groups whose count of hits is about normal."""
+        return (
+            math.ceil(_LEAST_HITS * self.factor / self.exact / self.group) * self.group * self.dim
+        )
 
     def count_hits(self, stream: Stream, groups: int) -> Ints:
         """The hits in each of so many groups of trials."""

@@ -6,22 +6,27 @@ import numpy as np
 
 from ulam._util.typing import Ints, Mask
 from ulam.rng_audit.battery.p_values import Outcome, binomial
-from ulam.rng_audit.battery.source import Source
+from ulam.rng_audit.battery.source import Source, pieces
 
 _WIDTH = 60
+_BATCH = 16  # Also the fewest matrices: if so many all fall short, the p-value is 2e-14.
 # The chance that a large random square matrix has full rank; one less is twice as likely.
 _FULL_RANK = math.prod(1 - 0.5**k for k in range(1, 60))
 
 
 def matrix_rank(source: Source) -> Outcome:
     """Matrices of 300 × 300 bits fall two or more short of full rank as often as they should."""
-    words, batch, rounds = 5, 16, 4 * source.scale
-    size = words * _WIDTH
-    short = 0
-    for _ in range(rounds):
-        matrices = source.words(batch * size * words, _WIDTH).reshape(batch, size, words)
-        short += int(np.count_nonzero(ranks(matrices, _WIDTH) <= size - 2))
-    return binomial(short, batch * rounds, 1 - 3 * _FULL_RANK)
+    size, count = source.fit(
+        64,
+        [300, 120, 60, 30],
+        least=lambda _: _BATCH,
+        outputs=lambda size: size * -(-size // _WIDTH) * source.outputs(min(size, _WIDTH)),
+    )
+    width, short = min(size, _WIDTH), 0
+    for n in pieces(count, _BATCH):
+        matrices = source.words(n * size * (size // width), width).reshape(n, size, -1)
+        short += int(np.count_nonzero(ranks(matrices, width) <= size - 2))
+    return binomial(short, count, 1 - 3 * _FULL_RANK)
 
 
 def ranks(matrices: Ints, width: int) -> Ints:

@@ -7,7 +7,7 @@ from ulam._util.typing import Floats, Ints
 Outcome = tuple[float, float]
 
 
-def chi_square(statistic: float, dof: int, step: float = 0.0) -> Outcome:
+def chi_square(statistic: float, dof: float, step: float = 0.0) -> Outcome:
     """`step` is the statistic's step near 0, where a perfect fit can happen by chance."""
     from scipy.special import chdtr, chdtrc
 
@@ -15,10 +15,22 @@ def chi_square(statistic: float, dof: int, step: float = 0.0) -> Outcome:
 
 
 def goodness_of_fit(counts: Ints, chances: Floats | float) -> Outcome:
-    """Pearson's test of counts against the probabilities of their cells."""
-    expected = np.broadcast_to(counts.sum() * chances, counts.shape)
+    """Pearson's test of counts against the probabilities of their cells.
+
+    With few counts to a cell the statistic has a longer tail than chi-square. So the p-value comes
+    from the shifted and scaled chi-square with its exact first three moments (Haldane, 1937).
+    """
+    n, k = max(int(counts.sum()), 1), len(counts)
+    expected = np.broadcast_to(n * chances, counts.shape)
     statistic = float(((counts - expected) ** 2 / expected).sum())
-    return chi_square(statistic, len(counts) - 1, step=1 / expected.mean())
+    r1, r2 = float((n / expected).sum()), float(((n / expected) ** 2).sum())
+    variance = 2 * (k - 1) + (r1 - k**2 - 2 * k + 2) / n
+    third = 8 * (k - 1) + (22 * r1 - 18 * k**2 - 36 * k + 32) / n
+    third += (r2 - (3 * k + 22) * r1 + 2 * k**3 + 18 * k**2 + 28 * k - 24) / n**2
+    scale = third / (4 * variance)
+    dof = variance / (2 * scale**2)
+    fitted = max(dof + (statistic - (k - 1)) / scale, 0)
+    return statistic, chi_square(fitted, dof, step=k / n / scale)[1]
 
 
 def poisson(count: int, mean: float) -> Outcome:

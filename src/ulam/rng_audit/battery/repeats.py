@@ -6,25 +6,41 @@ import numpy as np
 
 from ulam._util.typing import Ints
 from ulam.rng_audit.battery.p_values import Outcome, poisson
-from ulam.rng_audit.battery.source import Source
+from ulam.rng_audit.battery.source import Source, pieces
 
 
 def collision(source: Source) -> Outcome:
     """Pairs in 2^16 × 2^16 cells land on a taken cell as often as chance has it."""
-    n, width = 1 << 21, 32
-    found = sum(count_repeats(source.words(n, width, each=16)) for _ in range(source.scale))
-    return poisson(found, source.scale * expected_repeats(n, width))
+    width, count = source.fit(
+        1 << 21,
+        range(32, 13, -2),
+        # Enough for 512 collisions, if the cells stay as sparsely filled as Poisson's law needs.
+        least=lambda width: min(2 ** (width / 2 + 5), 2 ** (width - 5)),
+        outputs=lambda width: source.outputs(width, width // 2),
+    )
+    sizes = pieces(count, min(1 << 21, 2 ** (width - 3)))
+    found = sum(count_repeats(source.words(n, width, each=width // 2)) for n in sizes)
+    return poisson(found, sum(expected_repeats(n, width) for n in sizes))
 
 
 def birthday_spacings(source: Source) -> Outcome:
     """Among pairs in 2^30 × 2^30 cells, few distances between neighbouring cells are equal."""
-    n, width = 1 << 22, 60
-    found = 0
-    for _ in range(source.scale):
-        days = source.words(n, width)
+
+    def points_for(repeats: int, width: int) -> int:
+        return round(math.cbrt(4 * repeats * 2**width))
+
+    width, count = source.fit(
+        1 << 22,
+        range(60, 23, -2),
+        least=lambda width: points_for(4, width),
+        outputs=lambda width: source.outputs(width, width // 2),
+    )
+    sizes, found = pieces(count, points_for(16, width)), 0
+    for n in sizes:
+        days = source.words(n, width, each=width // 2)
         days.sort()
         found += count_repeats(np.diff(days))
-    return poisson(found, source.scale * n**3 / (4 * 2**width))
+    return poisson(found, sum(n**3 for n in sizes) / (4 * 2**width))
 
 
 def count_repeats(values: Ints) -> int:

@@ -1,0 +1,1 @@
+"""Numbers from outside Ulam: reading them, finding their resolution, and serving them."""
