@@ -7,9 +7,11 @@ import numpy as np
 
 from ulam._util.typing import Floats
 from ulam.cli.formula.parser import Constant, Parser, Variable
-from ulam.cli.formula.tokens import FormulaError, is_variable_name
+from ulam.cli.formula.readings import readings
+from ulam.cli.formula.tokens import FormulaError, hint, is_variable_name
+from ulam.cli.formula.vocabulary import CONSTANTS
 
-__all__ = ["Formula", "FormulaError", "is_variable_name"]
+__all__ = ["Formula", "FormulaError", "hint", "is_variable_name"]
 
 
 class Formula:
@@ -37,8 +39,14 @@ class Formula:
         later: Sequence[str] = (),
     ) -> None:
         self.text, self._scalar = text, scalar
-        parser = Parser(text, variables, constants or {}, later)
-        self.is_condition = parser.parse()
+        names = variables, constants or {}, later
+        try:
+            parser = Parser(text, *names)
+            self.is_condition = parser.parse()
+        except FormulaError as error:
+            known = {*CONSTANTS, *names[1]} - {*later}
+            found = [each for each in readings(text, variables, known) if _parses(each, *names)]
+            raise FormulaError(error.cause, error.advice, error.place, found) from None
         self.components = parser.components
         first, *rest = self._steps = parser.steps
         self.value = first.value.item() if isinstance(first, Constant) and not rest else None
@@ -61,3 +69,13 @@ class Formula:
         if len(stack) > 1:
             return np.stack([np.broadcast_to(component, shape) for component in stack])
         return stack[0] if np.shape(stack[0]) == shape else np.full(shape, stack[0])
+
+
+def _parses(
+    text: str, variables: Sequence[str], constants: Mapping[str, Any], later: Sequence[str]
+) -> bool:
+    try:
+        Parser(text, variables, constants, later).parse()
+    except FormulaError:
+        return False
+    return True

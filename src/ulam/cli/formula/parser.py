@@ -1,6 +1,5 @@
 """Precedence climbing, from tokens to steps for a stack machine."""
 
-import difflib
 import operator
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -14,6 +13,13 @@ from ulam.cli.formula import vocabulary as words
 from ulam.cli.formula.tokens import FormulaError, Token, fault, tokenize
 
 _OPERAND_STARTS = ("number", "name", "(", "√")
+_FAMOUS = dict.fromkeys("iIj", "the imaginary unit is 1j") | {"E": "Euler's number is e"}
+# What people call a variable: a letter, Latin or Greek, perhaps with an index.
+_SYMBOL = re.compile(
+    "([a-zα-ω]|alpha|beta|delta|epsilon|theta|kappa|lambda|mu|nu|rho|sigma|tau|phi|psi|omega)"
+    r"(_\w+|[0-9₀-₉]*)",
+    re.IGNORECASE,
+)
 
 
 class Constant(NamedTuple):
@@ -123,10 +129,7 @@ class Parser:
         token = self._take()
         if token.kind == "number":
             if token.text.endswith("j") and "j" in (*self.variables, *self.constants):
-                product = f"{token.text[:-1]}*j"
-                raise self._fault(
-                    f'"{token.text}" is ambiguous; to multiply, write {product}', token
-                )
+                raise self._fault(f'"{token.text}" may be imaginary, or a product with j', token)
             value = np.asarray(complex(token.text) if "j" in token.text else float(token.text))[()]
             if not np.isfinite(value):
                 raise self._fault(f"{token.text[:30]} is too large for a float", token)
@@ -145,7 +148,7 @@ class Parser:
         elif token.kind in ("(", "|"):
             outer, self.in_bars = self.in_bars, token.kind == "|"
             is_condition = self._expression()
-            self._expect("|" if self.in_bars else ")")
+            self._expect("|" if self.in_bars else ")", token)
             if self.in_bars:
                 self._call(np.abs, 1, token.start)
             self.in_bars = outer
@@ -164,7 +167,7 @@ class Parser:
         elif name in self.constants:
             self.steps.append(Constant(np.asarray(self.constants[name] * 1.0)[()]))
         else:
-            raise self._fault(self._unknown(name), token)
+            raise fault(self.text, token.start, *self._unknown(name))
 
     def _function(self, token: Token) -> None:
         function, arity = words.FUNCTIONS[token.text]
@@ -184,11 +187,12 @@ class Parser:
     def _list(self, closer: str) -> list[Token]:
         """Read numbers up to `closer`, and return the commas between them."""
         outer, self.in_bars, commas = self.in_bars, False, []
+        opener = self.tokens[self.at - 1]
         self._number()
         while self.tokens[self.at].kind == ",":
             commas.append(self._take())
             self._number()
-        self._expect(closer)
+        self._expect(closer, opener)
         self.in_bars = outer
         return commas
 
@@ -217,61 +221,73 @@ class Parser:
     def _accept(self, kind: str) -> bool:
         return self.tokens[self.at].kind == kind and bool(self._take())
 
-    def _expect(self, kind: str) -> None:
+    def _expect(self, kind: str, opener: Token | None = None) -> None:
         if self._accept(kind):
             return
         before, token = self.tokens[self.at - 1 : self.at + 1]
         if token.kind in _OPERAND_STARTS:
-            typed = self.text[before.start : token.end]
-            product = f"{before.text}*{token.text}"
-            raise self._fault(f'an operator is missing in "{typed}"; to multiply, write {product}')
+            # Whoever puts a * into e^2x gets another formula than was meant.
+            is_inside = {"^", "/"} & {each.kind for each in self.tokens[: self.at][-3:]}
+            advice = "an exponent or a divisor of several factors needs brackets too"
+            raise self._fault(
+                f'an operator is missing in "{self.text[before.start : token.end]}"',
+                advice=advice if is_inside and token.kind != "number" else "",
+            )
         if token.kind == ",":
             self._refuse_decimal_commas([token])
-            raise self._fault("a comma is out of place; write several components as [x, x^2]")
+            advice = (
+                "components stand in square brackets, and conditions are joined by `and` or `or`"
+            )
+            raise self._fault("a comma is out of place", advice=advice * (opener is None))
         if token.kind == "[":
-            raise self._fault("a formula has no indexing; name each variable, as in x=0:1 y=0:1")
+            advice = "a formula has no indexing, and each variable has a name of its own"
+            raise self._fault("'[' is out of place", advice=advice * (before.kind == "name"))
         if kind == "end":
             raise self._fault(f"{token.text!r} is out of place")
-        raise self._fault(f"{kind!r} is missing")
+        # Where the bracket should close is not known.
+        raise self._fault(f"{kind!r} is missing" + " to close this" * bool(opener), opener)
 
     def _refuse_decimal_commas(self, commas: list[Token]) -> None:
         numbers = {token.end: token for token in self.tokens if token.kind == "number"}
         for comma in commas:
             digits = re.match(r"[0-9]+", self.text[comma.end :])
             if digits and comma.start in numbers and numbers[comma.start].text.isdigit():
-                whole = numbers[comma.start].text
-                thousands = f" or {whole}{digits[0]}" * (len(digits[0]) == 3)
                 raise self._fault(
-                    f'"{whole},{digits[0]}" looks like a decimal comma; '
-                    f"write {whole}.{digits[0]}{thousands}, "
-                    "or put a space after a comma that separates two values",
+                    f'"{numbers[comma.start].text},{digits[0]}" looks like a decimal comma',
                     comma,
+                    "one number has no comma, and two have a space after the comma between them",
                 )
 
     def _not_conditions(self, sign: Token) -> FormulaError:
         # Read as logic, 2|x|+1 would quietly be true everywhere.
-        advice = "; to multiply by an absolute value, write 2*|x|" * (sign.kind == "|")
-        return self._fault(f"{sign.text!r} works only on conditions, such as x<1{advice}", sign)
+        return self._fault(f"{sign.text!r} works only on conditions, such as x<1", sign)
 
-    def _unknown(self, name: str) -> str:
+    def _unknown(self, name: str) -> tuple[str, str]:
+        """The cause, and advice only where the name can hardly mean anything else."""
         if name in self.later:
-            return f"a limit may use only earlier variables, so {name} must be given before it"
+            return f"a limit may use only earlier variables, so {name} must be given before it", ""
         if name in words.FUNCTIONS:
-            return f"{name} is a function and needs brackets, as in {name}(x)"
-        if len(name) > 1 and self.tokens[self.at].kind == "(":
-            nearest = difflib.get_close_matches(name.lower(), words.FUNCTIONS, 1)
-            if nearest:
-                return f"unknown function {name!r}; did you mean {nearest[0]}?"
-            return f"unknown function {name!r}; there are {', '.join(sorted(words.FUNCTIONS))}"
-        advice = f"add {name}=LOW:HIGH, or {name}=NUMBER for a constant"
-        if name.lower() in self.constants:
-            advice = f"for the constant, write {name.lower()}"
-        elif set(name) <= set(self.variables):
-            advice = f"to multiply, write {'*'.join(name)}"
-        return f"the variable {name!r} has no bounds; {advice}"
+            return f"{name} is a function and needs round brackets about its argument", ""
+        if self.tokens[self.at].kind == "(":
+            if name.lower() in ("lg", "lb", "ld", "log"):
+                return f"unknown function {name!r}", "the logarithms are ln, log2 and log10"
+            return f"unknown function {name!r}", f"there are {', '.join(sorted(words.FUNCTIONS))}"
+        if name in _FAMOUS:
+            return f"the variable {name!r} has no bounds", _FAMOUS[name]
+        if not _SYMBOL.fullmatch(name) or name.rstrip("0123456789") in (*self.variables, "e"):
+            given = f"the variables are {', '.join(self.variables)}" * bool(self.variables)
+            return f"{name!r} has no bounds, and is no constant or function", given
+        used = {token.text for token in self.tokens}
+        if self.later:
+            advice = f"give {name}=NUMBER or {name}=LOW:HIGH before this"
+        elif unused := [each for each in self.variables if each not in used]:
+            advice = f"the range of {unused[0]} may have been meant for it"
+        else:
+            advice = f"add {name}=LOW:HIGH, or {name}=NUMBER for a constant"
+        return f"the variable {name!r} has no bounds", advice
 
-    def _fault(self, message: str, token: Token | None = None) -> FormulaError:
-        return fault(self.text, (token or self.tokens[self.at]).start, message)
+    def _fault(self, cause: str, token: Token | None = None, advice: str = "") -> FormulaError:
+        return fault(self.text, (token or self.tokens[self.at]).start, cause, advice)
 
 
 @dataclass(frozen=True)
