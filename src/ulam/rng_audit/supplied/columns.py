@@ -35,7 +35,9 @@ def choose(preview: Floats, labels: Sequence[str], name: str, remedy: str) -> Ch
     numeric = [j for j, column in enumerate(found) if len(column)]
     if not numeric:
         raise UlamValueError(f"{name} has no column of numbers")
-    counters = [j for j in numeric if _counts_rows(found[j])]
+    # pandas and R leave the header blank above the row numbers.
+    has_index = any(labels) and not labels[0] and (np.diff(found[0]) == 1).all()
+    counters = [j for j in numeric if _counts_rows(found[j]) or (has_index and j == 0)]
     if counters == numeric:
         counters.pop()  # Numbers that are all in order are for the tests to judge.
     kept = [j for j in numeric if j not in counters]
@@ -52,7 +54,7 @@ def choose(preview: Floats, labels: Sequence[str], name: str, remedy: str) -> Ch
         ]
         raise UlamValueError(f"the columns of {name} are not alike: {', '.join(ranges)}; {remedy}")
     notes = []
-    if len(kept) > 1:
+    if len(kept) > 1 and len(preview) > 1:
         notes.append(f"The numbers of {len(kept):,} columns were read row by row.")
     notes += [f"The row numbers in {called(j)} were left out." for j in counters]
     return Choice(kept, counters, tuple(notes))

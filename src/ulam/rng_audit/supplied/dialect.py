@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -13,6 +14,7 @@ _PLAIN = str.maketrans(
     | dict.fromkeys("\ufeff\u200b\x1a", "")
     | {"−": "-"}
 )
+_LIST_NAME = re.compile(r'\A *(\{ *"\w+" *:|array|\w+ *=) *(?=[\[({])')
 _QUOTED = re.compile(r'"[^"]*"')
 _FORTRAN_EXPONENT = re.compile(r"(?<=\d)[dD](?=[-+]\d)")
 _FRACTION_WITH_COMMA = re.compile(r"0?,\d+|1,0+|\d,\d+[eE][-+]?\d+")
@@ -40,9 +42,7 @@ class Dialect:
             with_comma = [word for line in bare for word in line.split() if "," in word]
             if _thousands_in(whole) or _most([len(re.split(r"[\s,]", w)) == 1 for w in whole], 1):
                 delimiter = _ONE_COLUMN
-            elif with_comma and not _most(
-                [bool(_FRACTION_WITH_COMMA.fullmatch(w)) for w in with_comma], 0.9
-            ):
+            elif with_comma and not _have_decimal_commas(with_comma):
                 delimiter = ","
         cells = [cell for line in lines for cell in cls(delimiter).cells(line) if cell]
         if thousands := _thousands_in(cells):
@@ -68,7 +68,7 @@ class Dialect:
         elif self.decimal_comma:
             cell = cell.replace(",", ".")
         try:
-            if cell.lstrip("-+").isdecimal():
+            if cell.lstrip("-+").isdecimal() and len(cell) < 100:
                 return int(cell)
             value = float(cell)
         except ValueError:
@@ -76,19 +76,19 @@ class Dialect:
         return value if math.isfinite(value) else None
 
     def _unusual(self, cell: str) -> int | float | None:
-        if re.fullmatch(r"0[xX][\da-fA-F]+", cell):
+        if re.fullmatch(r"0[xX][\da-fA-F]{1,99}", cell):
             return int(cell, 16)
-        respelled = _FORTRAN_EXPONENT.sub("e", cell)
+        respelled = _FORTRAN_EXPONENT.sub("e", unicodedata.normalize("NFKC", cell))
         return None if respelled == cell else self.number(respelled)
 
 
 def plain(text: str) -> str:
-    return text.translate(_PLAIN)
+    return _LIST_NAME.sub("", text, 1).translate(_PLAIN)
 
 
 def is_blank(line: str) -> bool:
     """Whether it is empty or a comment. A spreadsheet's #N/A and #DIV/0! are neither."""
-    return re.match(r"[\s,;|\"]*$|\s*(#(?!N/A|[A-Z/0]+[!?])|//)", line) is not None
+    return re.match(r"[\s,;|\"]*$|\s*(#(?!N/A|[A-Z/0]+[!?])|//|```)", line) is not None
 
 
 def _thousands_in(cells: Sequence[str]) -> str:
@@ -99,6 +99,15 @@ def _thousands_in(cells: Sequence[str]) -> str:
         if len(fits) == len(cells) and any(f"{mark}0" in cell for cell in fits):
             return mark
     return ""
+
+
+def _have_decimal_commas(words: Sequence[str]) -> bool:
+    """Whether they are like 0,25, or like 26,05 where nothing else is padded with zeros."""
+    if all(re.fullmatch(r"-?(0|[1-9]\d*),\d+", word) for word in words) and any(
+        re.search(r",0\d", word) for word in words
+    ):
+        return True
+    return _most([bool(_FRACTION_WITH_COMMA.fullmatch(word)) for word in words], 0.9)
 
 
 def _most(flags: Sequence[bool], share: float = 0.5) -> bool:

@@ -115,7 +115,9 @@ def _encoding_of(head: bytes) -> str | None:
             text = codecs.getincrementaldecoder(encoding)(errors).decode(head)
             is_mostly_ascii = 2 * len(text.encode("ascii", "ignore")) >= len(text)
             is_certain = encoding in (*marked, "utf-8")
-            if not _CONTROL_CHARACTER.search(text) and (is_certain or is_mostly_ascii):
+            # One random byte in ten is a control character.
+            is_clean = 100 * len(_CONTROL_CHARACTER.findall(text)) <= len(text)
+            if is_clean and (is_certain or is_mostly_ascii):
                 return encoding
     return None
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ulam._util.errors import UlamTypeError
+from ulam._util.errors import UlamTypeError, UlamValueError
 from ulam.rng_audit.supplied import columns
 
 BLOCK = 1 << 16
@@ -97,7 +97,10 @@ def as_array(values: Any, name: str) -> NDArray[Any]:
         low, high = min(block.flat, default=0), max(block.flat, default=0)
         if low >= 0 or high < 2**63:
             return block.astype(np.int64 if low < 0 else np.uint64)
-    return block.astype(float)
+    try:
+        return block.astype(float)
+    except OverflowError:
+        raise UlamValueError(f"{name} has integers that do not fit in 64 bits") from None
 
 
 def _as_floats(column: NDArray[Any]) -> NDArray[Any]:

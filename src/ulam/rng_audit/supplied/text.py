@@ -16,6 +16,9 @@ from ulam.rng_audit.supplied.dialect import Dialect, is_blank, plain
 from ulam.rng_audit.supplied.numbers import Numbers, as_array
 
 _CHUNK = 1 << 20  # Characters.
+_MISSING = re.compile(r"(?i)[-+]?(nan|inf|infinity|∞)|n/?a|null|none|#.*")
+_WITH_WORD = re.compile(r"\D*\d[.,]\d{3,}\D*")
+_DIGIT_STRING = re.compile(r"[01]{4,}|\d{21,}")  # 64 bits have 20 digits.
 _SUMMARY = re.compile(r"(?im)^\W*(?:(?:grand |sub)?total|sum|mean|average)\b")
 
 
@@ -33,6 +36,11 @@ def read_text(file: TextIO, name: str, column: str | None, remedy: str) -> Numbe
     later = len(places) // 2
     dialect = Dialect.of([lines[at] for at in places[later:]])
     rows = [dialect.cells(lines[at]) for at in places]
+    if all(_DIGIT_STRING.fullmatch(cell) for row in rows[later:] for cell in row):
+        raise UlamValueError(
+            f"line {places[later] + 1} of {name} has {rows[later][0]!r:.40}, which looks like many "
+            "digits and not like one number; put a space or a line break after each number"
+        )
     numeric = _numeric_columns(rows[later:], dialect)
     start = next((i for i, row in enumerate(rows) if _is_data(row, numeric, dialect)), None)
     if start is None:
@@ -41,11 +49,13 @@ def read_text(file: TextIO, name: str, column: str | None, remedy: str) -> Numbe
             f"{lines[places[later]].strip()!r:.60}. Write decimal numbers, with spaces, commas, "
             "semicolons or line breaks between them"
         )
+    while start and _is_damaged(rows[start - 1], rows[: start - 1], numeric, dialect):
+        start -= 1  # It is no header, so the reader must object to it.
     preview = np.full((len(rows) - start, len(numeric)), np.nan)
     for values, row in zip(preview, rows[start:], strict=True):
         for j, cell in enumerate(row[: len(numeric)]):
             if numeric[j] and (value := dialect.number(cell)) is not None:
-                values[j] = min(value, 1e300)
+                values[j] = value
     if _is_numeric_header(preview, "\n".join(lines[places[start] + 1 :])):
         start, preview = start + 1, preview[1:]
     header = rows[start - 1] if start else []
@@ -153,12 +163,30 @@ def _is_data(row: list[str], numeric: list[bool], dialect: Dialect) -> bool:
     return bool(cells and cells[0]) and None not in map(dialect.number, filter(None, cells))
 
 
+def _is_damaged(
+    row: list[str], above: list[list[str]], numeric: list[bool], dialect: Dialect
+) -> bool:
+    """Whether a row above the first good one is itself a row of numbers, with a fault."""
+    cells = [cell for cell, is_numeric in zip(row, numeric, strict=False) if is_numeric]
+    values = [value for value in map(dialect.number, cells) if value is not None]
+    if values and not row[0] and values == list(range(len(values))):
+        return False  # The labels that pandas writes.
+    if len(values) > max(len(row) / 2, 2):
+        return True
+    if len(row) != len(numeric):
+        return False
+    if any(_MISSING.fullmatch(cell) for cell in cells):
+        return True
+    is_below_header = bool(above) and len(above[-1]) == len(row) and all(above[-1][1:])
+    return is_below_header and bool(values or any(map(_WITH_WORD.fullmatch, cells)))
+
+
 def _is_numeric_header(preview: NDArray[Any], rest: str) -> bool:
     """Whether the first row is a count or a year, or the labels 0, 1, 2 that pandas writes."""
     first, others = preview[0][~np.isnan(preview[0])], preview[1:][~np.isnan(preview[1:])]
     if len(first) > 2 and np.array_equal(first, np.arange(len(first))):
         return len(preview) > 1
-    if len(others) < 50:  # One of so few may well be twice all the others.
+    if not len(first) or len(others) < 50:  # One of so few may well be twice all the others.
         return False
     if np.array_equal(first, np.arange(len(first))):
         return re.search(r"(?<![\d.])0(?![\d.]|,\d{2})", rest) is None
