@@ -119,3 +119,17 @@ def test_p_values_are_two_sided():
 def test_verdicts_allow_for_the_number_of_tests():
     assert [verdict(p, 1) for p in (0.02, 0.005, 5e-7)] == ["pass", "suspect", "fail"]
     assert [verdict(p, 10) for p in (0.005, 5e-7, 5e-8)] == ["pass", "suspect", "fail"]
+
+
+def test_sparse_counts_get_the_tail_that_simulation_gives():
+    samples = np.random.default_rng(1).multinomial(40, [1 / 40] * 40, 100_000)
+    statistics = ((samples - 1) ** 2).sum(axis=1)
+    rare = samples[np.argsort(statistics)[-100]]
+    statistic, p_value = p_values.goodness_of_fit(rare, 1 / 40)
+    assert p_value / 2 == pytest.approx(np.mean(statistics >= statistic), rel=0.5)
+    assert st.chi2.sf(statistic, 39) < np.mean(statistics >= statistic) / 2
+
+
+def test_a_nearly_perfect_fit_of_few_cells_is_no_failure():
+    chances = np.array([0.5, 0.25, 0.125, 0.0625, 0.0625])
+    assert p_values.goodness_of_fit(np.array([80, 40, 20, 10, 10]), chances)[1] > 1e-4

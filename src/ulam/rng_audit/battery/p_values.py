@@ -20,6 +20,8 @@ def goodness_of_fit(counts: Ints, chances: Floats | float) -> Outcome:
     With few counts to a cell the statistic has a longer tail than chi-square. So the p-value comes
     from the shifted and scaled chi-square with its exact first three moments (Haldane, 1937).
     """
+    from scipy.special import chdtr, chdtrc
+
     n, k = max(int(counts.sum()), 1), len(counts)
     expected = np.broadcast_to(n * chances, counts.shape)
     statistic = float(((counts - expected) ** 2 / expected).sum())
@@ -30,7 +32,9 @@ def goodness_of_fit(counts: Ints, chances: Floats | float) -> Outcome:
     scale = third / (4 * variance)
     dof = variance / (2 * scale**2)
     fitted = max(dof + (statistic - (k - 1)) / scale, 0)
-    return statistic, chi_square(fitted, dof, step=k / n / scale)[1]
+    # The shift would rule out a nearly perfect fit, which with few cells does happen.
+    at_most = max(chdtr(dof, fitted + k / n / scale), chdtr(k - 1, statistic + k / n))
+    return _two_sided(statistic, at_most, chdtrc(dof, fitted))
 
 
 def poisson(count: int, mean: float) -> Outcome:

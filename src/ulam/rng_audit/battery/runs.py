@@ -21,7 +21,10 @@ def autocorrelation(source: Source) -> Outcome:
     sums = np.fft.irfft(power, length)[1 : lags + 1]
     # Each sum moves in steps, which are largest for single bits: 4.
     step = lags * 4.0 ** (3 - source.bits) / count
-    return chi_square((sums**2).sum() / (length * rounds), lags, step)
+    statistic = float((sums**2).sum() / (length * rounds))
+    # In simulations, what dependence is left raised its third moment by 14 lags / count.
+    scale = 1 + 7 * lags / count
+    return statistic, chi_square(statistic / scale, lags / scale, step)[1]
 
 
 def gap(source: Source) -> Outcome:

@@ -13,7 +13,7 @@ from ulam.random.seeding import Streams
 from ulam.random.stream import Size
 
 # As in TestU01. Generators of 31 or 32 bits whose modulus is no power of two get this many right.
-_TRUSTED_BITS = 30
+TRUSTED_BITS = 30
 _CHUNK = 1 << 15
 
 
@@ -130,12 +130,12 @@ class Source:
 
     def centred(self, count: int) -> Floats:
         """Uniform numbers of mean 0 and variance 1, exactly so however few the bits."""
-        width = min(self.bits, _TRUSTED_BITS)
+        width = min(self.bits, TRUSTED_BITS)
         spread = math.sqrt((4**width - 1) / 12)
         return np.asarray((self.words(count, width) - (2**width - 1) / 2) / spread)
 
     def _each(self, width: int, each: int | None, skip: int) -> int:
-        return min(each or _TRUSTED_BITS, width, self.bits - skip)
+        return min(each or TRUSTED_BITS, width, self.bits - skip)
 
     def _require(self, more: int) -> None:
         if self.supply is not None and self.stream.drawn + more > self.supply.count:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ulam._util.typing import Floats
+from ulam.rng_audit.battery.source import TRUSTED_BITS
 
 _DOUBLE_BITS = 53
 _DITHERED_BITS = 48  # What is left of a double's bits after a sum and a division have rounded.
@@ -45,12 +46,12 @@ class Integers:
 
     def __str__(self) -> str:
         last = self.first + (self.values - 1) * self.step
-        steps = f" in steps of {self.step:,}" * (self.step > 1)
-        width = self.values.bit_length() - 1
-        return f"integers from {self.first:,} to {last:,}{steps}" + (
-            f", of whose {width} bits the first {_DOUBLE_BITS - _LAST_BITS} and the last "
-            f"{_LAST_BITS} were tested"
-        ) * (self._is_binary and width > _DOUBLE_BITS)
+        text = f"integers from {self.first:,} to {last:,}"
+        if self.step > 1:
+            text += f" in steps of {self.step:,}"
+        if self.bits > TRUSTED_BITS + _LAST_BITS:
+            text += f", of which the tests read the first {TRUSTED_BITS} bits and a few of the last"
+        return text
 
     def uniform(self, block: NDArray[Any], dither: np.random.Generator) -> Floats:
         """For the k-th of the values, a number in the k-th of as many equal parts of [0, 1)."""

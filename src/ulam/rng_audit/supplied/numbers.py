@@ -59,7 +59,8 @@ def from_object(given: Any) -> Numbers:
 def from_array(given: Any, name: str) -> Numbers:
     """A table is read row by row."""
     labels = [str(label) for label in getattr(given, "columns", ())]
-    parts = [np.asarray(given[label]) for label in getattr(given, "columns", ())]
+    is_pandas = hasattr(given, "iloc")  # Whose labels may repeat.
+    parts = [np.asarray(given.iloc[:, j] if is_pandas else given[x]) for j, x in enumerate(labels)]
     if np.ma.is_masked(given):
         raise UlamTypeError(f"{name} has masked values; leave them out with compressed()")
     if not parts:

@@ -138,10 +138,10 @@ def _chunks(file: TextIO, name: str) -> Iterator[str]:
         text = rest + plain(more)
         end = len(text)
         if len(more) == _CHUNK:
-            ends = (text.rfind(mark) + 1 for mark in "\n;\t| ,")
+            ends = (text.rfind(mark, len(text) // 2) + 1 for mark in "\n;\t| ,")
             if not (end := next(filter(None, ends), 0)):
                 raise UlamValueError(
-                    f"{name} has {text[:20]!r} and a million more characters with nothing between "
+                    f"{name} has {text[:20]!r} and half a million characters with nothing between "
                     "them; put a space or a line break after each number"
                 )
         rest = text[end:]
