@@ -35,9 +35,19 @@ def test_bounds(f, bounds, truth, sampler):
 
 
 @pytest.mark.parametrize("bounds", [(2, 2), [(0, INF), (1, 1)], (INF, INF)])
-def test_equal_bounds_give_a_certain_zero(bounds):
-    result = ulam.integrate(lambda x: np.nan * x, bounds, n=1000)
+@pytest.mark.parametrize(
+    "options", [{"rtol": 1e-3}, *({"n": 10**4, "sampler": s} for s in ("auto", "importance"))]
+)
+def test_equal_bounds_give_a_certain_zero(bounds, options):
+    result = ulam.integrate(lambda x: np.nan * x, bounds, seed=1, **options)
     assert (result.value, result.stderr, result.interval()) == (0, 0, (0, 0))
+
+
+def test_dependent_limits_that_enclose_nothing_give_zero():
+    bounds = [(0, 1), (lambda x: x[0], lambda x: x[0])]
+    with pytest.warns(ulam.UlamWarning, match="no_hits"):
+        result = ulam.integrate(lambda x: x[0], bounds, where=lambda x: x[0] > 0, n=10**4, seed=1)
+    assert result.value == 0
 
 
 def test_a_volume_beyond_floats():

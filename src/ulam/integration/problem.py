@@ -259,6 +259,8 @@ class Problem:
 
     def _live(self, x: Floats, weights: Any, logs: Any) -> Mask | None:
         """The points at which the integrand counts; `None` for all."""
+        if not x.size:
+            return np.zeros(0, dtype=bool)
         live = None
         if weights is not None and kernels.has_zero(np.asarray(weights)):
             live = np.broadcast_to(weights != 0, x.shape[1:]).copy()
@@ -300,7 +302,7 @@ class Problem:
         return values
 
     def _values_in_region(self, x: Floats) -> Floats:
-        live = self._live(x, None, self.target.logpdf(x)) if x.size else np.zeros(0, dtype=bool)
+        live = self._live(x, None, self.target.logpdf(x) if x.size else None)
         values = self._masked_values(x, live)
         return values if live is None else np.where(live, values, np.nan)
 

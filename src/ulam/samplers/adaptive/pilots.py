@@ -155,6 +155,8 @@ class Pilots:
                 raise
             raise IntegrandFailed from error
         signs, logs, margins = found
+        if not logs.size:  # Dependent limits enclose nothing, so there was no such point.
+            signs, logs = np.zeros((2, len(logs), 1))
         if not live.all():
             columns = np.maximum(np.cumsum(live) - 1, 0)
             signs, logs = signs[:, columns], np.where(live, logs[:, columns], -np.inf)
