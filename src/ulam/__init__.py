@@ -1,4 +1,4 @@
-"""Monte Carlo integrals, expectations and samples with honest error bars."""
+"""Monte Carlo integrals, simulation studies and sampling, with error bars and diagnostics."""
 
 import os
 import re

@@ -127,7 +127,7 @@ class Sampler(Component, ABC):
         return None
 
     def review(self, counts: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
-        """From the summed `Batch.counts`: figures for the result, and warnings by their code."""
+        """From the summed `Batch.counts`: the result's diagnostics, and warnings by their code."""
         return {}, {}
 
     def warmup_trace(self) -> Any:

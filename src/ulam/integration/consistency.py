@@ -47,7 +47,7 @@ def replicate_warnings(
     if not found.disagree.any():
         return []
     row = int(np.abs(found.disagree).argmax())
-    outcome = "now rests on the replicates" if found.disagree[row] > 0 else "may be wrong"
+    outcome = "now comes from their spread" if found.disagree[row] > 0 else "may be wrong"
     message = (
         f"{problem.output.name(found.disagree != 0)}the replicates "
         f"spread {found.between[row] / found.within[row]:.2g} times as much as independent points "

@@ -362,8 +362,8 @@ def _weight_warnings(ess: float, n: int) -> list[ResultWarning]:
     if ess >= min(max(100, n**0.5), n / 4):
         return []
     message = (
-        f"the weights are so uneven that {n:,} draws count as {ess:.3g}. Use a proposal that is "
-        'closer to the target and has heavier tails, or sampler="metropolis"'
+        f"the weights are so uneven that {n:,} draws have an effective sample size of {ess:.3g}. "
+        'Use a proposal that is closer to the target and has heavier tails, or sampler="metropolis"'
     )
     return [ResultWarning("low_ess", message)]
 

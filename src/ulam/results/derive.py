@@ -13,7 +13,7 @@ from ulam.stats.intervals import ErrorShape
 
 _CURVED = ResultWarning(
     "not_linear",
-    "the function is far from straight within two standard errors of the estimate, as a ratio is "
+    "the function is far from linear within two standard errors of the estimate, as a ratio is "
     "when its denominator may be 0, so its error bar may be wrong. Make the estimate more precise",
 )
 

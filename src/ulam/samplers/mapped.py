@@ -108,9 +108,9 @@ class Mapped(Sampler):
             )
         if self.unvisited > _SERIOUS:
             warnings["low_ess"] = (
-                f"adaptation met values worth about {self.unvisited:.2g} times the answer where "
-                f"the adapted points hardly go. Raise {option('n')}, or split the region around "
-                "its peaks"
+                f"the pilot runs found mass of about {self.unvisited:.2g} times the answer in "
+                f"places that the adapted sampler seldom reaches. Raise {option('n')}, or split "
+                "the region around its peaks"
             )
         # Every replicate may fall on the same side of a jump, in the one stratum that holds it.
         at_jump = self.jump * math.sqrt(counts.get("replicates", 0) / 12) / counts.get("points", 1)
