@@ -36,7 +36,7 @@ def test_bounds(f, bounds, truth, sampler):
 
 @pytest.mark.parametrize("bounds", [(2, 2), [(0, INF), (1, 1)], (INF, INF)])
 @pytest.mark.parametrize(
-    "options", [{"rtol": 1e-3}, *({"n": 10**4, "sampler": s} for s in ("auto", "importance"))]
+    "options", [{"rtol": 1e-3}, *({"n": 10**4, "sampler": s} for s in ("auto", "vegas"))]
 )
 def test_equal_bounds_give_a_certain_zero(bounds, options):
     result = ulam.integrate(lambda x: np.nan * x, bounds, seed=1, **options)

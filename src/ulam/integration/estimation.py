@@ -22,7 +22,6 @@ from ulam.integration.stage import Stage
 from ulam.integration.stopping import Budget, Tolerance, run_stages
 from ulam.random import outside
 from ulam.results.estimate import Estimate
-from ulam.samplers.uniform import Uniform
 from ulam.stats.tails import tail_length
 from ulam.targets.batch import Batch
 
@@ -39,8 +38,6 @@ _GOOD_RATE, _BEST_RATE = 1.25, 1.5
 def estimate(problem: Problem, sampler: Sampler, budget: Budget, run: Run) -> Estimate:
     if any(warning.code == outside.CODE for warning in problem.warnings()):
         run.stay_in_this_process()  # Workers would each repeat a copy of its generator.
-    if problem.is_empty:
-        sampler = Uniform()  # There is nothing to adapt to.
     pilot = _pilot(problem, sampler, budget, run)
     sampler, _ = adapted(sampler, pilot, run)
     sizes = _first_layout(sampler, budget, pilot)

@@ -114,7 +114,7 @@ class Problem:
     @property
     def is_empty(self) -> bool:
         """The bounds enclose nothing."""
-        return isinstance(self.target, Box) and bool((self.target.low == self.target.high).any())
+        return isinstance(self.target, Box) and self.target.is_empty
 
     def linearised(self, moments: Moments) -> Linearised:
         """The estimate that follows from the moments of the rows."""

@@ -13,7 +13,7 @@ from ulam.samplers.inversion import Inversion
 from ulam.samplers.mcmc.metropolis import Metropolis
 from ulam.samplers.sobol import Sobol
 from ulam.samplers.uniform import Uniform
-from ulam.targets import Density
+from ulam.targets import Box, Density
 from ulam.transforms import BUILT_IN
 
 # A density goes to Markov chains beyond this many dimensions, or if no transform gives it an
@@ -43,7 +43,7 @@ class Auto(Uniform):
 
     def adapt(self, pilot: Pilot) -> Sampler:
         target = pilot.target
-        if not target.has_unit_map:
+        if not target.has_unit_map or (isinstance(target, Box) and target.is_empty):
             return Uniform()
         is_density = isinstance(target, Density) and not target.needs_mass
         if pilot.integrand is None:

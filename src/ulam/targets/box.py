@@ -59,6 +59,10 @@ class Box(Target):
         """All limits are finite numbers."""
         return not len(self._curved_axes)
 
+    @property
+    def is_empty(self) -> bool:
+        return bool((self.low == self.high).any())
+
     def mass_range(self) -> tuple[float, float]:
         """Bounds on the signed volume of any part of the region."""
         if self._dependent_axes:

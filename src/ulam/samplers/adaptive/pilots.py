@@ -155,7 +155,7 @@ class Pilots:
                 raise
             raise IntegrandFailed from error
         signs, logs, margins = found
-        if not logs.size:  # Dependent limits enclose nothing, so there was no such point.
+        if not logs.size:  # The bounds enclose nothing, so there was no such point.
             signs, logs = np.zeros((2, len(logs), 1))
         if not live.all():
             columns = np.maximum(np.cumsum(live) - 1, 0)
