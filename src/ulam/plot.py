@@ -3,10 +3,12 @@
 from ulam.report.chains import autocorrelation, corner, fit, trace
 from ulam.report.distributions import distribution, sensitivity
 from ulam.report.generators import audit_errors, audit_grid, audit_report, pairs, triples
+from ulam.report.intervals import estimates
+from ulam.report.pages import report
 from ulam.report.performance import performance
 from ulam.report.points import density, rejection
 from ulam.report.replicates import histogram, running
-from ulam.report.studies import convergence, efficiency, report
+from ulam.report.studies import convergence, efficiency
 
 __all__ = [
     "audit_errors",
@@ -18,6 +20,7 @@ __all__ = [
     "density",
     "distribution",
     "efficiency",
+    "estimates",
     "fit",
     "histogram",
     "pairs",

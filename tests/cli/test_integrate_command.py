@@ -179,7 +179,7 @@ def test_pictures_are_written(cli):
 def test_version_and_help(cli):
     status, version, _ = cli("--version")
     assert status == 0 and version.startswith(f"ulam {ulam.__version__} (kernels: ")
-    for command in ("integrate", "compare", "audit", "stream", "plugins", "check"):
+    for command in ("integrate", "compare", "show", "audit", "stream", "plugins", "check"):
         assert command in cli().out
         assert cli(command, "-h").out.startswith(f"usage: ulam {command}")
     assert cli("integrat").status == 2
@@ -188,6 +188,6 @@ def test_version_and_help(cli):
 def test_a_real_process_on_a_terminal_with_no_unicode():
     command = [sys.executable, "-m", "ulam", "integrate", "x", "x=0:2", "--sampler", "uniform"]
     out = subprocess.check_output(
-        command, text=True, env=os.environ | {"PYTHONIOENCODING": "ascii"}
+        command, text=True, env=os.environ | {"PYTHONIOENCODING": "ascii:surrogateescape"}
     )
     assert float(out.split()[0]) == pytest.approx(2, abs=0.01)

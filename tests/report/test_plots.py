@@ -1,5 +1,6 @@
 import base64
 from html.parser import HTMLParser
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -37,6 +38,66 @@ def test_convergence_shows_errors_the_guide_and_a_bias(study, ax):
     crosses = [each.get_ydata() for each in ax.lines if each.get_marker() == "x"]
     assert crosses[0][-1] == abs(study.rows[3]["bias"])
     assert "<img" in ax.get_legend().get_texts()[0].get_text()
+
+
+def far_off(ax):
+    """The rows that are marked, with their notes."""
+    names = [label.get_text() for label in ax.get_yticklabels()]
+    return {names[int(note.xy[1])]: note.get_text() for note in ax.texts}
+
+
+@pytest.mark.parametrize("exact", [np.pi, None])
+def test_a_generator_that_is_far_off_stands_out(exact, ax, tmp_path):
+    options = {"samplers": ulam.HitOrMiss(4), "n": 1e6, "exact": exact, "seed": 1}
+    rngs = ["pcg64", "sfc64", "lcg"]
+    study = quietly(ulam.compare, lambda x: 4 * np.sqrt(1 - x * x), (0, 1), rngs=rngs, **options)
+    ((name, note),) = far_off(ulam.plot.estimates(study, ax=ax)).items()
+    error = study.rows[2]["stderr"] * (1 if exact else np.sqrt(2))
+    assert name == "lcg" and note.endswith("standard errors too low")
+    assert float(note.split()[0]) == pytest.approx((np.pi - study.rows[2]["value"]) / error, abs=2)
+    bars = [each.get_xdata() for each in ax.lines[:6:2]]
+    np.testing.assert_allclose(bars, [cell.result.interval() for cell in study])
+    ulam.plot.report(study, tmp_path / "page.html")
+    assert (tmp_path / "page.html").read_text(encoding="utf-8").count('class="marked"') == 1
+
+
+def test_estimates_of_different_problems_stand_against_their_own_exact_values(ax):
+    options = {"params": {"a": [1, 2]}, "samplers": "uniform", "n": 1e4, "seed": 1}
+    study = ulam.compare(lambda x, a: x**a, (0, 1), exact=lambda a: 1 / 2, **options)
+    assert list(far_off(ulam.plot.estimates(study, ax=ax))) == ["a=2"]
+    study = ulam.compare(lambda x, a: x**a, (0, 1), exact=lambda a: 1 / (a + 1), **options)
+    ax = ulam.plot.estimates(study)
+    assert [each.get_xdata()[0] for each in ax.lines[1:4:2]] == [row["bias"] for row in study.rows]
+    assert not far_off(ax) and ax.get_xlabel() == "estimate minus the exact value"
+
+
+@pytest.mark.parametrize(
+    ("centre", "spread"), [(np.pi, 1e-7), (-1e6, 1e-3), (1e-10, 1e-13), (0, 1e20), (5e5, 1e5)]
+)
+def test_each_tick_shows_its_whole_number_and_has_room(centre, spread, ax):
+    result = ulam.replicate(lambda s: centre + spread * s.normal(), 50, seed=1, keep=True)
+    ulam.plot.histogram(result, ax=ax).figure.draw_without_rendering()
+    labels = ax.get_xticklabels()
+    read = [float(each.get_text().replace("−", "-").replace(",", "")) for each in labels]
+    assert read == pytest.approx(ax.get_xticks(), rel=0, abs=spread / 50)
+    assert not ax.xaxis.get_offset_text().get_text()
+    boxes = [each.get_window_extent() for each in labels]
+    assert all(left.x1 < right.x0 for left, right in pairwise(boxes))
+
+
+def test_values_that_differ_in_their_last_digits_are_drawn_as_differences(ax):
+    result = ulam.replicate(lambda s: 3 + 1e-14 * s.normal(), 50, seed=1, keep=True)
+    curve = line(ulam.plot.running(result, ax=ax), "estimate")[1]
+    origin = float(ax.get_ylabel().removeprefix("value minus "))
+    assert curve[0] == result.per_replicate[0] - origin and np.ptp(ax.get_ylim()) < 1e-13
+
+
+def test_true_and_false_get_two_bars_and_no_curve(ax):
+    result = ulam.replicate(lambda s: s.uniform() < 0.3, 500, seed=1, keep=True)
+    for drawn, total in ((ulam.plot.histogram(result), 500), (ulam.plot.distribution(result), 1)):
+        heights = [bar.get_height() / total for bar in drawn.patches]
+        assert heights == pytest.approx([1 - result.value, result.value]) and not drawn.lines
+    assert ulam.plot.running(result, ax=ax).collections[0].get_paths()[0].vertices[:, 1].min() >= 0
 
 
 def test_efficiency_has_a_bar_for_each_method(study, ax):
@@ -118,6 +179,18 @@ def test_an_odd_estimate_still_gets_its_page(f, tmp_path):
     ulam.plot.report(result, tmp_path / "page.html")
     page = Page(tmp_path / "page.html")
     assert len(page.sources) == 1 and all(line[8:] in page.text for line in str(result).split("\n"))
+
+
+def test_a_replicate_report_opens_with_its_table_and_names_no_inner_class(tmp_path):
+    result = ulam.replicate(lambda s: {NAME: s.normal(), "hit": s.uniform() < 0.3}, 200, seed=1)
+    ulam.plot.report(result, tmp_path / "page.html")
+    text = (tmp_path / "page.html").read_text(encoding="utf-8")
+    first = text.partition("</h1>")[2].partition("</table>")[0]
+    assert (
+        first.lstrip().startswith('<div class="table">')
+        and "img" not in Page(tmp_path / "page.html").tags
+    )
+    assert str(result["hit"]) in first and "pcg64" in text and "NumpyRNG" not in text
 
 
 def test_a_plot_says_what_it_needs(study):

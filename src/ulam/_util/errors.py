@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
+from ulam._util.notebook import held_back
+
 _PACKAGE_FOLDER = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
 # Warnings that say nothing against the error bar.
@@ -98,7 +100,8 @@ def issue_warnings(found: Iterable[ResultWarning]) -> None:
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
         frame, level = frame.f_back, level + 1
     for warning in found:
-        warnings.warn(str(warning), UlamWarning, stacklevel=level)
+        with held_back(warning.message):
+            warnings.warn(str(warning), UlamWarning, stacklevel=level)
 
 
 def import_extra(module: str, extra: str) -> Any:

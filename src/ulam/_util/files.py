@@ -15,6 +15,8 @@ from ulam._util.version import __version__
 
 PathLike: TypeAlias = str | os.PathLike[str]
 FORMAT_VERSION = 1
+# White space, and the bytes of byte-order marks and of wide encodings.
+_BEFORE_JSON, _FIRST_BYTES = b" \t\r\n\0\xef\xbb\xbf\xfe\xff", 4096
 
 
 class FileError(UlamError, OSError):
@@ -97,15 +99,28 @@ def _writing(path: PathLike) -> Iterator[tuple[Path, Path | None]]:
 
 def read(path: PathLike) -> dict[str, Any]:
     """The fields of a stored file whose format this version understands."""
+    return checked(path, read_json(path))
+
+
+def read_json(path: PathLike) -> Any:
     try:
-        raw = as_path(path).read_bytes()
+        with as_path(path).open("rb") as file:
+            raw = file.read(_FIRST_BYTES)
+            # Some other file may be too large to read whole.
+            if raw.lstrip(_BEFORE_JSON)[:1] not in b"{[":
+                raise damaged(path, "it is not JSON")
+            raw += file.read()
     except OSError as error:
         kind = MissingFileError if isinstance(error, FileNotFoundError) else FileError
         raise kind(f"cannot read {path}: {error.strerror or error}. Check the name") from None
     try:
-        data = json.loads(raw)
+        return json.loads(raw)
     except (ValueError, RecursionError) as error:
         raise damaged(path, f"it is not JSON: {error}" if raw else "it is empty") from None
+
+
+def checked(path: PathLike, data: Any) -> dict[str, Any]:
+    """The data from that file, if this version understands their format."""
     if not isinstance(data, dict) or not str(data.get("format")).startswith("ulam."):
         raise damaged(path, "it does not name one of Ulam's formats")
     version = data.get("format_version")

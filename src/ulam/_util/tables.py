@@ -10,16 +10,22 @@ from numbers import Integral, Number
 from typing import Any
 
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+_MARKED = ' class="marked"'
 _STARTS_A_FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@＝＋－＠]")
 
 
 @dataclass(frozen=True)
 class Table:
-    """Rows under named columns. A cell is text, a number, or `None` for a blank."""
+    """Rows under named columns. A cell is text, a number, or `None` for a blank.
+
+    Attributes:
+        marked: the positions of the rows that a page highlights.
+    """
 
     columns: Sequence[str]
     rows: Sequence[Sequence[Any]]
     title: str = ""
+    marked: Sequence[int] = ()
 
     def __str__(self) -> str:
         """Aligned plain text, as wide as it needs to be: no number is cut or wrapped."""
@@ -44,15 +50,16 @@ class Table:
     def to_html(self) -> str:
         sides = ["right" if numeric else "left" for numeric in self._numeric()]
 
-        def line(tag: str, cells: Sequence[Any]) -> str:
+        def line(tag: str, cells: Sequence[Any], is_marked: bool = False) -> str:
             parts = (
                 f'<{tag} style="text-align:{side}">{html.escape(show(cell))}</{tag}>'
                 for cell, side in zip(cells, sides, strict=True)
             )
-            return f"<tr>{''.join(parts)}</tr>\n"
+            return f"<tr{_MARKED * is_marked}>{''.join(parts)}</tr>\n"
 
         caption = f"<caption>{html.escape(self.title)}</caption>" if self.title else ""
-        head, body = line("th", self.columns), "".join(line("td", row) for row in self.rows)
+        head = line("th", self.columns) if any(self.columns) else ""
+        body = "".join(line("td", row, at in self.marked) for at, row in enumerate(self.rows))
         return f"<table>{caption}\n<thead>{head}</thead>\n<tbody>\n{body}</tbody></table>"
 
     _repr_html_ = to_html

@@ -52,7 +52,7 @@ def add_command(add_parser: options.AddParser) -> None:
     output = parser.add_argument_group("output")
     output.add_argument("--json", action="store_true", help="print the whole study as JSON")
     output.add_argument("--csv", metavar="FILE", help="write the table with every digit")
-    output.add_argument("--save", metavar="FILE", help="save the study, for ulam.load")
+    output.add_argument("--save", metavar="FILE", help="save the study, for `ulam show`")
     outputs.add_flags(parser)
     parser.set_defaults(run=run)
 

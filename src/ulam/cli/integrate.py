@@ -1,7 +1,6 @@
 """`ulam integrate`: one integral."""
 
 import argparse
-import sys
 
 from ulam.cli import options, outputs
 from ulam.cli.problem import add_problem_arguments, read_problem
@@ -18,7 +17,7 @@ def add_command(add_parser: options.AddParser) -> None:
     options.add_run_options(parser)
     output = parser.add_argument_group("output")
     output.add_argument("--json", action="store_true", help="print the whole result as JSON")
-    output.add_argument("--save", metavar="FILE", help="save the result, for ulam.load")
+    output.add_argument("--save", metavar="FILE", help="save the result, for `ulam show`")
     outputs.add_flags(parser)
     parser.set_defaults(run=run)
 
@@ -35,9 +34,7 @@ def run(args: argparse.Namespace) -> int:
         options.print_json(result.to_dict())
     else:
         print(result)
-        if sys.stdout.isatty():  # A script that reads the output gets the result alone.
-            sampler, rng = (result.method[kind]["name"] for kind in ("sampler", "rng"))
-            print(f"{result.n:,} evaluations; sampler {sampler}, rng {rng}, seed {result.seed}")
+        outputs.print_method(result)
     if args.save:
         result.save(args.save)
     outputs.write_pictures(args, result, problem.label)

@@ -16,7 +16,8 @@ from ulam._util.errors import UlamError
 from ulam._util.version import __version__
 
 COMMANDS = {
-    name: f"ulam.cli.{name}" for name in ("integrate", "compare", "audit", "stream", "plugins")
+    name: f"ulam.cli.{name}"
+    for name in ("integrate", "compare", "show", "audit", "stream", "plugins")
 }
 FAILED, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
 _LIBRARY_FOLDERS = (
@@ -32,7 +33,10 @@ _FRAME = re.compile(r'File "(.+)"(, line \d+.*(?:\n    .*)?)')
 
 def run(argv: Sequence[str], modules: Mapping[str, str]) -> int:
     """Run one command line. `modules` gives the module of each subcommand."""
-    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors in (
+        "strict",
+        "surrogateescape",
+    ):
         # A terminal that cannot show ± must not cost the user a finished result.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -2,10 +2,12 @@
 
 import argparse
 import contextlib
+import sys
 from collections.abc import Iterator
 from typing import Any
 
 from ulam._util.errors import UlamValueError, import_extra
+from ulam._util.tables import show
 
 _CONNECT_SECONDS = 10
 
@@ -39,12 +41,22 @@ def prepared(args: argparse.Namespace) -> Iterator[None]:
         yield
 
 
+def print_method(result: Any) -> None:
+    """What made the result, on a terminal. A script that reads the output gets the result alone."""
+    method = getattr(result, "method", {})
+    if sys.stdout.isatty() and "name" in method.get("rng", ()):
+        is_integral = "sampler" in method and hasattr(result, "replicates")
+        used = [f"{kind} {method[kind]['name']}" for kind in ("sampler", "rng") if kind in method]
+        work = f"{result.n:,} evaluations; " * is_integral
+        print(show(f"{work}{', '.join(used)}, seed {result.seed}"))
+
+
 def write_pictures(args: argparse.Namespace, result: Any, title: str) -> None:
     """Write what `--plot` and `--report` ask for, of an `Estimate` or a `Study`."""
     if not (args.plot or args.report):
         return
     from ulam.report.canvas import literal, write_picture
-    from ulam.report.studies import overview, report
+    from ulam.report.pages import overview, report
 
     if args.report:
         report(result, args.report, title)

@@ -14,7 +14,7 @@ from ulam._util.json_codec import decode
 from ulam.execution.checkpoint import require_intact
 from ulam.integration.sample import joined_draws
 from ulam.loading.first_release import evidence_so_far, integral_so_far
-from ulam.results.cell import Cell
+from ulam.results.cell import NOT_RUN, Cell
 from ulam.results.distribution import OutputDistribution
 from ulam.results.draws import Draws
 from ulam.results.estimate import NamedEstimates
@@ -91,7 +91,7 @@ def _study(identity: dict[str, Any], seed: Any, records: list[dict[str, Any]]) -
             n=n,
             params=params,
             seed=seed_for(root, sampler, rng, n, params),
-            failure="the run has not come to this cell yet",
+            failure=NOT_RUN,
         )
         for params, sampler, rng, n in product(identity["params"], *labels, identity["n"])
     ]

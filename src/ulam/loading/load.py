@@ -27,7 +27,11 @@ def load(path: files.PathLike) -> Any:
 
     Nothing in the file is ever run.
     """
-    data = files.read(path)
+    return result_in(path, files.read(path))
+
+
+def result_in(path: files.PathLike, data: dict[str, Any]) -> Any:
+    """The result that the fields from this file describe."""
     kind = data["format"]
     if kind == "ulam.checkpoint":
         from ulam.loading.checkpoints import result_so_far  # It imports most of Ulam.

@@ -1,4 +1,4 @@
-"""Pictures of Markov chains and of fits."""
+"""Pictures of draws, Markov chains and fits, and the page that reports them."""
 
 from typing import Any
 
@@ -7,7 +7,9 @@ import numpy as np
 from ulam._util.errors import UlamTypeError, UlamValueError, import_extra
 from ulam._util.typing import Floats
 from ulam._util.validation import confidence_level, positive_number, whole_number
-from ulam.report.canvas import ACCENT, GREY, INK, axes, literal
+from ulam.report.canvas import ACCENT, GREY, INK, axes, detached_axes, detached_figure, literal
+from ulam.report.estimates import method_parts
+from ulam.report.html import Heading, warning_parts
 from ulam.results.draws import Draws
 from ulam.stats import convergence as statistics
 
@@ -15,6 +17,12 @@ _MOST_VARIABLES = 6
 _MOST_CHAINS = 4
 _MOST_STEPS = 2000
 _CURVES = 2000
+_COLUMNS = {
+    "low": "95% of the draws lie between low and high, and t is the mean over the sd.",
+    "mcse": "mcse is the Monte Carlo standard error of the mean.",
+    "rhat": "ess_bulk and ess_tail count the independent draws that the chains are worth, tau is "
+    "their autocorrelation time, and rhat is near 1 if they agree.",
+}
 
 
 def trace(draws: Draws, names: Any = None, *, ax: Any = None) -> Any:
@@ -25,7 +33,7 @@ def trace(draws: Draws, names: Any = None, *, ax: Any = None) -> Any:
         ax: an axes for each of them.
     """
     chosen = _variables(draws, names)
-    panels = _panels(ax, len(chosen), 1, (8, 0.8 + 1.5 * len(chosen)))[:, 0]
+    panels = _panels(ax, len(chosen), 1, _trace_size(len(chosen)))[:, 0]
     begin, thin = draws.diagnostics.get("warmup", 0), draws.diagnostics.get("thin", 1)
     kept = draws.chains[:_MOST_CHAINS]
     shown = np.arange(0, kept.shape[1], -(-kept.shape[1] // _MOST_STEPS))
@@ -71,8 +79,7 @@ def autocorrelation(
 def corner(draws: Draws, names: Any = None, *, bins: int = 40, ax: Any = None) -> Any:
     """A histogram of each variable and of each pair, on a square array of axes."""
     chosen, bins = _variables(draws, names), whole_number("bins", bins)
-    side = 1.2 + 1.8 * max(len(chosen), 2)
-    grid = _panels(ax, len(chosen), len(chosen), (side, side))
+    grid = _panels(ax, len(chosen), len(chosen), _corner_size(len(chosen)))
     rows = draws._rows[chosen]
     edges = [_edges(row, draws.weights, bins) for row in rows]
     for (down, across), panel in np.ndenumerate(grid):
@@ -88,7 +95,6 @@ def corner(draws: Draws, names: Any = None, *, bins: int = 40, ax: Any = None) -
             panel.set_ylabel(literal(draws.names[chosen[down]]))
         panel.set_xlim(edges[across][[0, -1]])
         panel.set_xlabel(literal(draws.names[chosen[across]]))
-        panel.locator_params(axis="x", nbins=4)
         panel.label_outer()
     return grid
 
@@ -113,6 +119,38 @@ def fit(draws: Draws, level: float = 0.95, *, ax: Any = None) -> Any:
     ax.set(xlabel="x" if x.ndim == 1 else "observation", ylabel="y")
     ax.legend(frameon=False)
     return ax
+
+
+def draws_parts(draws: Draws) -> list[Any]:
+    """The parts of a report."""
+    summary = draws.summary()._table()
+    legend = [text for column, text in _COLUMNS.items() if column in summary.columns]
+    parts: list[Any] = [summary, " ".join(legend)]
+    parts += [] if draws.best is None else [str(draws.best).replace("best fit", "Best fit:", 1)]
+    parts += warning_parts(draws.warnings)
+    if draws._fitted is not None:
+        parts += [Heading("The data and the model"), fit(draws, ax=detached_axes()[0]).figure]
+    count = len(_variables(draws, None))
+    figure = detached_figure(*_corner_size(count))
+    corner(draws, ax=figure.subplots(count, count, sharex="col"))
+    parts += [Heading("Distributions"), figure]
+    if count < len(draws.names):
+        parts.append(f"Only the first {count} of {len(draws.names):,} variables are drawn.")
+    if draws._grid is not None and draws._grid[1] >= statistics.FEWEST_DRAWS:
+        figure = detached_figure(*_trace_size(count))
+        trace(draws, ax=figure.subplots(count, sharex="col"))
+        correlations = autocorrelation(draws, ax=detached_axes(1, 4.5, 3.6)[0]).figure
+        parts += [Heading("The first few chains"), figure, correlations]
+    counts = [("draws", draws.n), *([("chains", draws._grid[0])] if draws._grid else [])]
+    return [*parts, *method_parts(draws, counts)]
+
+
+def _trace_size(count: int) -> tuple[float, float]:
+    return 8, 0.8 + 1.5 * count
+
+
+def _corner_size(count: int) -> tuple[float, float]:
+    return (1.2 + 1.8 * max(count, 2),) * 2
 
 
 def _curves(model: Any, x: Floats, places: Floats, theta: Floats) -> tuple[Floats, Floats]:
@@ -148,13 +186,13 @@ def _panels(ax: Any, rows: int, columns: int, size: tuple[float, float]) -> Any:
     if ax is None:
         options = {"figsize": size, "layout": "constrained", "squeeze": False}
         pyplot = import_extra("matplotlib.pyplot", "plot")
-        return pyplot.subplots(rows, columns, sharex="col", **options)[1]
+        ax = pyplot.subplots(rows, columns, sharex="col", **options)[1]
     if np.size(ax) != rows * columns:
         raise UlamValueError(
             f"this plot needs {rows * columns} axes, and ax holds {np.size(ax)}; "
             "pass that many, or choose variables with names="
         )
-    return np.reshape(ax, (rows, columns))
+    return np.reshape([axes(each) for each in np.ravel(ax)], (rows, columns))
 
 
 def _edges(row: Floats, weights: Floats | None, bins: int) -> Floats:

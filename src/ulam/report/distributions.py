@@ -6,8 +6,8 @@ import numpy as np
 
 from ulam._util.errors import UlamTypeError
 from ulam._util.validation import brief
-from ulam.report.canvas import ACCENT, GREY, INK, axes, detached_axes, literal
-from ulam.report.html import Heading
+from ulam.report.canvas import ACCENT, GREY, INK, axes, detached_axes, literal, true_and_false
+from ulam.report.html import Heading, warning_parts
 from ulam.results.distribution import MOST_SHOWN, OutputDistribution
 from ulam.results.estimate import Estimate
 
@@ -29,11 +29,21 @@ def distribution(
         result: from `propagate`, or from `replicate` with `keep=True`.
         bins: as for `OutputDistribution.histogram`.
     """
-    one = _one(result)
+    return draw_distribution(_one(result), "output", level, bins, ax)
+
+
+def draw_distribution(
+    one: OutputDistribution, name: str, level: float = 0.95, bins: Any = None, ax: Any = None
+) -> Any:
+    ax = axes(ax)
+    ax.yaxis.set_major_formatter(lambda share, _: f"{100 * share:.4g}%")
+    ax.set(xlabel=literal(name), ylabel="share of values")
+    if one._is_true_or_false and bins is None:
+        true_and_false(ax, one.mean.value, 1)
+        return ax
     count = int(np.clip(2 * one._rows[0].bins.n ** (1 / 3), 5, 80))
     shares, edges = one.histogram(count if bins is None else bins)
     (low, high), heights = one.coverage_interval(level), shares.value
-    ax = axes(ax)
     ax.stairs(heights, edges, fill=True, color=INK, alpha=0.75, linewidth=0)
     between = f"{100 * level:g}% of values: {one._show(low)} to {one._show(high)}"
     ax.axvspan(low, high, color=INK, alpha=0.12, linewidth=0, zorder=0, label=between)
@@ -56,14 +66,12 @@ def distribution(
             bbox={"color": "white", "pad": 1},
         )
     ax.set_ylim(0, _HEADROOM * top)
-    ax.yaxis.set_major_formatter(lambda share, _: f"{100 * share:.4g}%")
-    ax.locator_params(axis="x", nbins=6)
     outside = 1 - heights.sum()
     note = f" ({100 * outside:.2g}% of values lie beyond the bins)" if outside > 1e-9 else ""
-    title = f"The output's spread: sd {one._show(one.sd.value)}" + " (in doubt)" * (
+    title = f"Distribution, with sd {one._show(one.sd.value)}" + " (in doubt)" * (
         not one.sd.reliable
     )
-    ax.set(xlabel=f"output{note}", ylabel="share of values", title=title)
+    ax.set(xlabel=literal(name) + note, title=title)
     ax.legend(loc="upper right", fontsize="small", framealpha=1)
     return ax
 
@@ -91,11 +99,11 @@ def sensitivity(result: OutputDistribution, *, ax: Any = None) -> Any:
 
 def distribution_parts(result: OutputDistribution) -> list[Any]:
     """The parts of a report."""
-    parts: list[Any] = [f"Warning {warning}" for warning in result._all_warnings()]
+    parts: list[Any] = [*warning_parts(result._all_warnings())]
     for name, one in result._components()[:MOST_SHOWN]:
         spread, *tables = one._own_parts(name)
         left, *right = detached_axes(len(tables))
-        distribution(one, ax=left)
+        draw_distribution(one, name or "output", ax=left)
         if right and one.sd.value:
             sensitivity(one, ax=right[0])
         parts += [*[Heading(str(name))] * (name is not None), spread, left.figure, *tables]

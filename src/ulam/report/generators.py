@@ -122,7 +122,7 @@ def audit_errors(
     return ax
 
 
-def audit_report(audits: Audit | Iterable[Audit], path: PathLike) -> None:
+def audit_report(audits: Audit | Iterable[Audit], path: PathLike, title: str | None = None) -> None:
     """Write one self-contained HTML page with the audits' tables and pictures."""
     found = _audits(audits)
     parts: list[Any] = [
@@ -150,7 +150,7 @@ def audit_report(audits: Audit | Iterable[Audit], path: PathLike) -> None:
         ]
     for audit in found:
         parts += [Heading(audit.name), *summary(audit), *tables(audit)]
-    write_page(path, "Generator audit", parts)
+    write_page(path, title or "Generator audit", parts)
 
 
 def verdict_table(audits: Iterable[Audit]) -> Table:
@@ -163,7 +163,7 @@ def verdict_table(audits: Iterable[Audit]) -> Table:
         result = audit.outcome if audit.passed else "FAILED"
         rows.append([audit.name, result, verdicts.count("fail"), verdicts.count("suspect"), bias])
     columns = ["generator", "result", "failed", "suspect", "largest bias, in standard errors"]
-    return Table(columns, rows)
+    return Table(columns, rows, marked=[at for at, row in enumerate(rows) if row[1] == "FAILED"])
 
 
 def _scatter(ax: Any, dots: Any, name: str) -> Any:

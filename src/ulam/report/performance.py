@@ -9,7 +9,7 @@ from ulam._util.errors import UlamTypeError, UlamValueError
 from ulam._util.tables import show
 from ulam._util.validation import brief
 from ulam.report.canvas import GREY, axes, detached_axes, literal
-from ulam.report.html import Heading
+from ulam.report.html import Heading, message_parts
 from ulam.results.simulation_study import MEASURES, SimulationStudy
 from ulam.results.study import Row, Study
 
@@ -111,7 +111,7 @@ def performance(
 
 def simulation_parts(study: SimulationStudy) -> list[Any]:
     """The parts of a report."""
-    parts: list[Any] = [*study._messages(), *study._tables(), _LEGEND]
+    parts: list[Any] = [*study._tables(), _LEGEND, *message_parts(study._messages())]
     for name, rows in list(study._by_component.items())[:_MOST_COMPONENTS]:
         if any(isinstance(row["value"], float) for row in rows):
             has_exact = any(row.get("bias") is not None for row in rows)

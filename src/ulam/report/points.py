@@ -135,10 +135,11 @@ def _histogram_under_curve(
         curve = np.exp(logs - logs.max())
         curve *= masses.sum() / (curve.mean() * (high - low))
     style = {"marker": "o", "ms": 4, "linestyle": ""} if target.discrete else {}
-    ax.plot(grid, curve, color=ACCENT, label="density", **style)
+    quantity = "probability" if target.discrete else "density"
+    ax.plot(grid, curve, color=ACCENT, label=quantity, **style)
     # A density may be infinite at an end.
     ax.set(
-        ylabel="density",
+        ylabel=quantity,
         ylim=(0, 1.08 * min(ax.get_ylim()[1], 2 * (masses / np.diff(edges)).max())),
     )
 

@@ -58,7 +58,7 @@ def agreement_of(cells: Iterable[Cell]) -> Agreement | None:
     )
     if p >= _SIGNIFICANCE:
         return Agreement(False, f"The generators agree within their errors. At most, {evidence}")
-    remedy = "At least one is unfit for this problem; an audit of each shows which"
+    remedy = "At least one is unfit for this problem; an audit of each may show which"
     return Agreement(True, f"The generators disagree significantly: {evidence}. {remedy}")
 
 

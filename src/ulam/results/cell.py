@@ -15,6 +15,8 @@ from ulam.results.named import components_of, estimate_from_dict, flattened
 
 METRICS = ("value", "stderr", "time", "efficiency", "spread_between", "spread_within")
 METRICS_FROM_EXACT = ("bias", "z", "rms_error", "coverage")
+# The `failure` of a cell in a study that was loaded from an unfinished checkpoint.
+NOT_RUN = "the run has not come to it yet"
 _NORMAL_95 = 1.959963984540054
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ulam._util import files
+from ulam._util import files, notebook
 from ulam._util.errors import (
     ResultWarning,
     UlamTypeError,
@@ -254,9 +254,8 @@ class OutputDistribution:
         files.save(self.to_dict(), path)
 
     def __str__(self) -> str:
-        return "\n\n".join(
-            str(part) if isinstance(part, Table) else show(part) for part in self._parts()
-        )
+        parts = (str(part) if isinstance(part, Table) else show(part) for part in self._parts())
+        return notebook.shown("\n\n".join(parts))
 
     __repr__ = __str__
 
@@ -286,6 +285,11 @@ class OutputDistribution:
         of_sd = (each for each in self.sd.warnings if each.code not in known)
         return [*self.warnings, *(replace(w, message=f"in the sd: {w.message}") for w in of_sd)]
 
+    @property
+    def _is_true_or_false(self) -> bool:
+        bins = self._rows[0].bins
+        return np.array_equal([bins.low, bins.high], [[0, 1]] * 2)
+
     def _show(self, value: float) -> str:
         """A value of one output, to a thousandth of its spread, which an offset so cannot hide."""
         low, high = self._rows[0].bins.at(np.array([0.025, 0.975]))
@@ -306,6 +310,9 @@ class OutputDistribution:
             for p in _SHOWN_QUANTILES
             if not self._sparse(p, "quantile")
         }
+        if self._is_true_or_false:  # Its quantiles would all be 0 or 1.
+            spread = f"{subject} is true, or 1, in {100 * self.mean.value:.4g}% of cases."
+            figures = {"mean": self.mean, "sd": self.sd}
         rows = [[label, rounded(each.value, each.stderr)] for label, each in figures.items()]
         parts: list[str | Table] = [spread, Table(["", "value ± Monte Carlo error"], rows)]
         if self._rows[0].indices is not None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ulam._util import files
+from ulam._util import files, notebook
 from ulam._util.errors import ResultWarning, UlamValueError, all_harmless, import_extra
 from ulam._util.floats import ignoring_underflow
 from ulam._util.json_codec import decode, encode
@@ -162,7 +162,8 @@ class Draws:
         if self.acceptance is not None:
             headline += f", acceptance {self.acceptance:.2f}"
         table = [] if self.best is None else [str(self.best), str(self.summary())]
-        return "\n".join([headline, *table, *(f"warning {warning}" for warning in self.warnings)])
+        warnings = (f"warning {warning}" for warning in self.warnings)
+        return notebook.shown("\n".join([headline, *table, *warnings]))
 
     __repr__ = __str__
 

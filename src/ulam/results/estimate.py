@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ulam._util import files
+from ulam._util import files, notebook
 from ulam._util.errors import (
     ResultWarning,
     UlamError,
@@ -172,7 +172,8 @@ class Estimate:
         return float(np.ravel(self.value)[0])
 
     def __str__(self) -> str:
-        return "\n".join([self._headline(), *(f"warning {warning}" for warning in self.warnings)])
+        warnings = (f"warning {warning}" for warning in self.warnings)
+        return notebook.shown("\n".join([self._headline(), *warnings]))
 
     __repr__ = __str__
 

@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from ulam._util import files
+from ulam._util import files, notebook
 from ulam._util.errors import ResultWarning, import_extra
 from ulam._util.json_codec import decode, encode, to_lists
 from ulam._util.tables import Table, show
 from ulam.results.agreement import Agreement, agreement_of
-from ulam.results.cell import METRICS, METRICS_FROM_EXACT, Cell
+from ulam.results.cell import METRICS, METRICS_FROM_EXACT, NOT_RUN, Cell
 from ulam.results.estimate import warnings_to_list
 from ulam.stats.rounding import rounded
 
@@ -130,7 +130,8 @@ class Study:
         return iter(self.cells)
 
     def __str__(self) -> str:
-        return "\n\n".join([*map(str, self._tables()), *map(show, self._messages())])
+        parts = [*map(str, self._tables()), *map(show, self._messages())]
+        return notebook.shown("\n\n".join(parts))
 
     __repr__ = __str__
 
@@ -173,7 +174,8 @@ class Study:
             if cell.failure is not None:
                 alike.setdefault(re.sub(r"[\d.,e+-]+", "", cell.failure), []).append(cell)
         return [
-            f"{first} failed{f', like {len(others)} more' if others else ''}: {first.failure}"
+            f"{first} {'is missing' if first.failure == NOT_RUN else 'failed'}"
+            f"{f', like {len(others)} more' if others else ''}: {first.failure}"
             for first, *others in alike.values()
         ]
 
@@ -219,9 +221,8 @@ def _for_reading(row: Row, has_warnings: bool) -> Row:
             shown[_SHORT_NAMES.get(name, name)] = _digits(value, 3 if name == "z" else 2)
         elif name not in ("stderr", *_LAST_COLUMNS):
             shown[name] = setting(value)
-    return shown | (
-        {"warnings": "failed" if row["failure"] else row["warnings"]} if has_warnings else {}
-    )
+    state = {None: row["warnings"], NOT_RUN: "not run"}.get(row["failure"], "failed")
+    return shown | ({"warnings": state} if has_warnings else {})
 
 
 def setting(value: Any) -> Any:

@@ -15,7 +15,7 @@ from ulam.execution.options import Options
 from ulam.execution.run import Run
 from ulam.random.outside import OutsideGenerators
 from ulam.random.seeding import Seed, Streams
-from ulam.results.cell import exact_by_component
+from ulam.results.cell import NOT_RUN, exact_by_component
 from ulam.results.estimate import Estimate
 from ulam.results.simulation_study import SimulationCell, SimulationStudy
 from ulam.results.study import Study
@@ -152,6 +152,6 @@ def _completed(
         return replace(cell, result=result, failures=result.failures)
     failures = seen.incidents.failures()
     if not failures:
-        return replace(cell, failure="the run has not come to this condition yet")
+        return replace(cell, failure=NOT_RUN)
     failure = f"each of its first {len(failures)} replicates failed, as with {failures[0].message}"
     return replace(cell, failure=failure, failures=failures)
