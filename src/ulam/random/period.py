@@ -1,6 +1,7 @@
 """The warning that a run has used up its generator's period."""
 
 from ulam._util.caller import option
+from ulam._util.component import name_of
 from ulam._util.errors import ResultWarning
 from ulam.random.rng import RNG
 
@@ -11,8 +12,9 @@ def period_warnings(rng: RNG, streams: int, most_drawn: int) -> list[ResultWarni
     if room is None or most_drawn <= room:
         return []
     message = (
-        f"{streams} streams drew up to {most_drawn:,} numbers each, but the period of {rng!r} "
-        f"leaves each only {room:,}, so numbers were used again and the error bar is too small. "
+        f"{streams} streams drew up to {most_drawn:,} numbers each, but the period of "
+        f"{name_of(rng)} leaves each only {room:,}, so numbers were used again and the error bar "
+        "is too small. "
         f"Use a generator with a longer period, such as {option('rng', 'pcg64')}, or lower "
         f"{option('n')}"
     )

@@ -47,7 +47,8 @@ def estimates(study: Study, *, ax: Any = None) -> Any:
         ax.figure.set_size_inches(8, height_for(study))
     found = [_reference(entry, entries) for entry in entries]
     references = {reference for reference, _ in found}
-    source = "the exact value" if all(e.exact is not None for e in entries) else "the median"
+    sources = {"the median" if e.exact is None else "the exact value" for e in entries}
+    source = ", or else ".join(sorted(sources))
     reach = max(
         (abs(e.value - r) + e.stderr for e, (r, _) in zip(entries, found, strict=True)), default=1
     )

@@ -19,7 +19,9 @@ def methods_of(study: Study) -> list[tuple[Row, str, list[Row]]]:
 
     def label(method: Row) -> str:
         texts = (
-            method[name] if name in ("sampler", "rng") else f"{name}={show(method[name])}"
+            method[name]
+            if name in ("sampler", "rng", "component")
+            else f"{name}={show(method[name])}"
             for name in varied or ["sampler"]
         )
         return ", ".join(literal(text, 32) for text in texts)

@@ -108,6 +108,8 @@ def histogram(
     if len(levels) <= min(_FEW_LEVELS, len(values) / 2):
         ax.vlines(levels, 0, counts, color=INK, alpha=0.75, linewidth=8, label=label)
         ax.set(ylim=(0, 1.25 * counts.max()), xmargin=0.2)
+        if not (levels % 1).any():
+            ax.xaxis.get_major_locator().set_params(integer=True)
         if len(levels) == 1 and exact is None:
             ax.set_xticks(levels, [f"{levels[0]:.15g}"])
             title = "All the replicates are equal"

@@ -288,7 +288,11 @@ class OutputDistribution:
     @property
     def _is_true_or_false(self) -> bool:
         bins = self._rows[0].bins
-        return np.array_equal([bins.low, bins.high], [[0, 1]] * 2)
+        seen = {*bins.low, *bins.high}
+        is_rate = np.all(self.mean._shape.most == 1)  # Then all true, or all false, counts too.
+        return np.array_equal(bins.low, bins.high) and (
+            seen == {0, 1} or bool(is_rate and seen < {0, 1})
+        )
 
     def _show(self, value: float) -> str:
         """A value of one output, to a thousandth of its spread, which an offset so cannot hide."""
