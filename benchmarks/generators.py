@@ -103,7 +103,7 @@ def streaming(_):
         text = "import random\nrandom.seed(1)\nwhile True: print('%.6f' % random.random())"
         yield piped("Endless pipe of words", words, *raw)
         yield piped("The same, thorough", words, *raw, "--level", "thorough")
-        yield piped("Endless pipe of text", [sys.executable, "-c", text])
+        yield piped("Endless pipe of text", [sys.executable, "-I", "-c", text])
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "words.bin")
             with path.open("wb") as file:

@@ -95,7 +95,7 @@ def _audit_numbers(numbers: Numbers, options: Options, level: str) -> Audit:
     if not found["tests"]:
         least = min(filter(None, found["skipped"].values()), default=count + 1)
         raise UlamValueError(
-            f"{numbers.name} has {count:,} numbers, which is too few for any test; the smallest "
+            f"{numbers.name} has too few numbers for any test ({count:,}); the smallest test "
             f"needs {least:,}, and a pass needs {LEAST_TO_PASS:,}"
         )
     notes = [f"The numbers are {ready.kind}.", *numbers.notes, found.pop("note")]

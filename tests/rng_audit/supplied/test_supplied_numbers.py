@@ -118,7 +118,7 @@ def test_too_few_numbers_are_no_pass():
     report = ulam.audit(uniform(500))
     assert (report.passed, report.outcome) == (True, "inconclusive")
     assert "INCONCLUSIVE" in str(report) and "pass" not in str(report)
-    with pytest.raises(ulam.UlamError, match=r"99 numbers.*too few.*needs 100"):
+    with pytest.raises(ulam.UlamError, match=r"too few numbers.*99.*needs 100"):
         ulam.audit(uniform(99))
 
 
