@@ -23,6 +23,7 @@ _RANDU_NORMAL = (9, -6, 1)
 _PLANES_IN_A_SLICE = 24
 _NAME_LENGTH = 36
 _VERDICT_COLOURS = {"pass": "#dcefe0", "suspect": "#fbdd8a", "fail": "#b3261e"}
+_UNDECIDED = "#e4e4e4"
 
 
 def pairs(rng: Any, seed: Seed = None, *, ax: Any = None) -> Any:
@@ -78,6 +79,8 @@ def audit_grid(audits: Audit | Iterable[Audit], *, ax: Any = None) -> Any:
     for row, audit in enumerate(found):
         for test in audit.tests:
             column, colour = names.index(test.name), _VERDICT_COLOURS[test.verdict]
+            if audit.outcome == "inconclusive" and test.verdict == "pass":
+                colour = _UNDECIDED
             ax.barh(row, 1, 1, column - 0.5, color=colour, edgecolor="white", linewidth=1.5)
             failed = test.verdict == "fail"
             text, ink = ("fail", "white") if failed else (f"{test.p_value:.2g}", "black")
@@ -85,7 +88,8 @@ def audit_grid(audits: Audit | Iterable[Audit], *, ax: Any = None) -> Any:
     ax.set_xticks(range(len(names)), list(map(literal, names)), rotation=35, ha="right")
     ax.set_yticks(range(len(found)), [literal(audit.name, _NAME_LENGTH) for audit in found])
     ax.set(xlim=(-0.5, len(names) - 0.5), ylim=(len(found) - 0.5, -0.5), frame_on=False)
-    ax.set_title("p-values: green passes, yellow is suspect, red fails", fontsize=10)
+    grey = ", grey has too few numbers" * any(audit.outcome == "inconclusive" for audit in found)
+    ax.set_title(f"p-values: green passes, yellow is suspect, red fails{grey}", fontsize=10)
     ax.tick_params(length=0, labelsize=9)
     return ax
 
@@ -131,7 +135,8 @@ def audit_report(audits: Audit | Iterable[Audit], path: PathLike, title: str | N
         "ever a failed one. A pass shows that these tests found no fault, not that there is none.",
         audit_grid(found, ax=detached_axes(1, *_grid_size(found))[0]).figure,
     ]
-    if problems := dict.fromkeys(damage.name for audit in found for damage in audit.damage):
+    curves = (damage for audit in found for damage in audit.damage if len(damage.errors) > 1)
+    if problems := dict.fromkeys(damage.name for damage in curves):
         parts += [
             Heading("What it does to an answer"),
             "A good generator's error keeps falling along the dashed line. A poor one's levels "
