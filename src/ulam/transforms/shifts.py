@@ -36,7 +36,9 @@ class Shifts(Shift):
         if sample.outer_efficiency > RARE or sample.unbounded.any():
             return None
         hits = sample.points("normal")[:, sample.log_values("normal") > -np.inf]
-        nearest = np.argsort((hits * hits).sum(axis=0))[:_KEPT_HITS]
+        # Where nearly every point is a hit, the rest have only underflowed, and hits tell nothing.
+        count = _KEPT_HITS if hits.shape[1] < _MOSTLY * len(sample.weights) else 0
+        nearest = np.argsort((hits * hits).sum(axis=0))[:count]
         return replace(self, hits=hits[:, nearest]).fit(sample)
 
     def _completed(self, sample: PilotSample, fits: Fits) -> Fits:
@@ -62,10 +64,10 @@ class Shifts(Shift):
         return fits
 
     def _first_guess(self, sample: PilotSample) -> Fits:
+        tried = min(int(np.count_nonzero(sample.weights)), _affordable(sample))
         fits = _regions(sample, np.argsort(-sample.weights, kind="stable"))
         # One region that is not convex falls into a great many small groups.
         grouped = sum(count for count, _ in fits if count >= _FEWEST_HITS)
-        tried = min(int(np.count_nonzero(sample.weights)), CANDIDATES)
         fits = self._completed(sample, fits) if len(fits) == 1 else fits
         return fits if len(fits) > 1 and grouped >= _MOSTLY * tried else []
 
@@ -82,12 +84,17 @@ class Shifts(Shift):
 
 
 def _regions(sample: PilotSample, ranked: Ints) -> Fits:
-    ranked = ranked[sample.weights[ranked] > 0][:CANDIDATES]
+    ranked = ranked[sample.weights[ranked] > 0][: _affordable(sample)]
     z, logs = sample.points("normal")[:, ranked], sample.log_values("normal")[ranked]
     if not sample.weights.all():
         z, logs = _drawn_in(sample, z, logs)
     groups = clusters(sample, "normal", z, logs, _MOST_REGIONS)
     return [(float(len(group)), Region.around(z[:, group])) for group in groups]
+
+
+def _affordable(sample: PilotSample) -> int:
+    """How many hits can be drawn in on an eighth of what adaptation has left."""
+    return min(max(sample.spare // (8 * _HALVINGS), 1), CANDIDATES)
 
 
 def _drawn_in(sample: PilotSample, z: Floats, logs: Floats) -> tuple[Floats, Floats]:
