@@ -50,11 +50,13 @@ class Ranking:
         # For each run, the logarithms of its weights at the remembered points.
         self._weights: WeakKeyDictionary[PilotRun, dict[Space, Floats]] = WeakKeyDictionary()
         self._charges: dict[PilotRun, tuple[Floats, Floats]] = {}
+        self._own_scores: dict[tuple[object, ...], float] = {}
 
     def remember(self, last: Batch, space: Space, logs: Floats, log_terms: Floats) -> None:
         """Args: last: a run's weighted points after its outermost transform."""
         self._points += len(log_terms)
         self._charges.clear()
+        self._own_scores.clear()
         kept = np.argpartition(log_terms, -_REMEMBERED)[-_REMEMBERED:]
         kept = kept[log_terms[kept] > -np.inf]
         new = [last.points[:, kept], logs[:, kept] - last.log_magnitudes()[kept], logs[:, kept]]
@@ -67,6 +69,12 @@ class Ranking:
 
     def own_score(self, run: PilotRun, rate: float | None = None) -> float:
         """By the run's own evidence. With `rate`, as if its error fell at that power."""
+        key = run, rate or run.rate.tobytes(), self.planned, self.rows.tobytes()
+        if key not in self._own_scores:
+            self._own_scores[key] = self._own_score(run, rate)
+        return self._own_scores[key]
+
+    def _own_score(self, run: PilotRun, rate: float | None) -> float:
         if run.failed or not run.rows.any():
             return math.inf
         errors = np.where(run.rows, run.forecast(self.planned, rate), 0)[self.rows]

@@ -19,6 +19,10 @@ from ulam.samplers.lattice import Lattice
 from ulam.stats.tail_diagnostics import FEWEST_EFFECTIVE
 
 _MOST_FITS = 16
+# The stage of the transforms that flatten the integrand.
+_FLATTENING = 1
+# A fit to a pilot run's points has noise of its own, which is more than this share of the variance.
+_LEFT_OVER = 1e-3
 # Scores are logarithms of errors. A gain below the first of these is within their noise. A run that
 # is behind the best by the second is no finalist, and by the third is not built on.
 _GAIN, _BEHIND, _HOPELESS = 0.2, 1.5, 3.0
@@ -74,6 +78,7 @@ class Selection:
         self._outermost: list[PilotRun] = []
         self._outer_of: dict[Composition, PilotRun] = {}
         self._hits, self._runs, self._is_probed = 0, 0, False
+        self._pool: tuple[tuple[object, ...], Pool] | None = None
 
     def best(self) -> PilotRun | None:
         """The run to follow, or `None` if the budget allows none."""
@@ -91,8 +96,15 @@ class Selection:
 
     def _search(self) -> None:
         plain = self._explore()
-        kept, score = [plain], self._ranking.score
         fitted = [each for each in self._transforms if not each.explores]
+        # Between bounds that show the mass well, flattening it may leave stage 0 nothing to do.
+        is_shown = plain.efficiency > _EVEN and not self._pilot.target.normalized
+        early = {
+            id(each): self._fit(each, plain, self._outermost)
+            for each in fitted
+            if is_shown and each.stage == _FLATTENING
+        }
+        kept, score = [plain], self._ranking.score
         for stage in sorted({each.stage for each in fitted}):
             outers = sorted(
                 kept,
@@ -102,10 +114,12 @@ class Selection:
             )
             for transform in (each for each in fitted if each.stage == stage):
                 for outer in dict.fromkeys([*outers[:_BEAM], plain]):
-                    if outer is plain or score(outer) < score(self._leader()) + _HOPELESS:
-                        kept += self._fit(
-                            transform, outer, self._outermost if outer is plain else [outer]
-                        )
+                    if outer is plain and id(transform) in early:
+                        kept += early[id(transform)]
+                    elif outer is plain:
+                        kept += self._fit(transform, plain, self._outermost)
+                    elif score(outer) < score(self._leader()) + _HOPELESS:
+                        kept += self._fit(transform, outer, [outer])
 
     def _explore(self) -> PilotRun:
         """A run with no transform, and others that look further while it shows too little."""
@@ -137,12 +151,14 @@ class Selection:
         Args:
             runs: those whose points lie inside the transforms of `outer`.
         """
+        if transform.stage <= _FLATTENING and self._is_flat():
+            return []
         own: list[PilotRun] = []
         best: list[PilotRun] = []
         sample, stalled, size = best_to_fit(runs), 0, self._size
         with suppress(BudgetSpent, IntegrandFailed, np.linalg.LinAlgError):
             while len(own) < _MOST_FITS and (transform.explores or sample[0].shows_something):
-                pool = Pool(self.pilots, outer, sample, self._hits >= FEWEST_HITS)
+                pool = self._pooled(outer, sample)
                 if (fitted := transform.fit(pool)) is None:
                     break
                 if not isinstance(fitted, Transform):
@@ -175,6 +191,19 @@ class Selection:
                 )
         runs += own if transform.explores or not own else best_to_fit(own)
         return best
+
+    def _is_flat(self) -> bool:
+        """Whether the leader has left so little variance that no other fit could see it."""
+        plain, leader = self._outermost[0], self._leader()
+        is_whole = self._ranking.score(leader) < self._ranking.own_score(leader) + _GAIN
+        return is_whole and 1 - leader.efficiency < _LEFT_OVER * (1 - plain.efficiency)
+
+    def _pooled(self, outer: PilotRun, sample: list[PilotRun]) -> Pool:
+        """Most transforms decline, and the next one then gets the same pool."""
+        key = self._runs, outer, *sample
+        if self._pool is None or self._pool[0] != key:
+            self._pool = key, Pool(self.pilots, outer, sample, self._hits >= FEWEST_HITS)
+        return self._pool[1]
 
     def _run_inside(
         self, outer: PilotRun, inner: Transform, earlier: list[PilotRun], size: int
