@@ -28,6 +28,19 @@ def test_a_product_is_flattened():
     assert "map of" in chosen(result)
 
 
+def test_adaptation_ends_once_the_terms_are_flat():
+    result = ulam.integrate(lambda x: np.exp(-x.sum(axis=0)), [(0, 1)] * 9, n=2**14, seed=1)
+    assert_right(result, (1 - 1 / math.e) ** 9, within=1e-7)
+    assert result.n - result.replicates * 2048 < 1024
+
+
+def test_a_small_budget_reaches_the_lattice():
+    truth = math.log(4 / 3) / 2
+    result = ulam.integrate(lambda x: (1 + x.sum(axis=0)) ** -2 / 2, [(0, 1)] * 2, n=10**4, seed=1)
+    assert_right(result, truth, within=1e-8)
+    assert chosen(result).startswith("lattice")
+
+
 def test_a_narrow_tilted_ridge():
     f = peak([0.45, 0.6, 0.5], 0.03**2 * (0.97 + 0.03 * np.eye(3)))
     assert_right(ulam.integrate(f, [(0, 1)] * 3, n=N, seed=1), 1, within=2e-4)

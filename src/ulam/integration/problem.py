@@ -21,10 +21,8 @@ from ulam.integration.piles import PileBias
 from ulam.stats.delta_method import Linearised
 from ulam.stats.moments import Moments, rescale
 from ulam.targets import Box, Density, Target
-from ulam.targets.base import unaliasing_cut
 from ulam.targets.batch import Batch
 from ulam.targets.function import BatchFunction
-from ulam.targets.routing import current
 
 LN2 = math.log(2)
 
@@ -307,9 +305,6 @@ class Problem:
         return values if live is None else np.where(live, values, np.nan)
 
     def _values(self, x: Floats) -> Floats:
-        # A batch that the run cuts anyway stays one call, which workers can share at once.
-        if x.shape[1] <= current.route[0].size and (cut := unaliasing_cut(*x.shape)):
-            return np.hstack([self._values(x[:, :cut]), self._values(x[:, cut:])])
         parts = [_real_rows(function(x)) for function in (self.function, *self.controls)]
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 

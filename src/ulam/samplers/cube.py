@@ -58,7 +58,7 @@ class SequenceSampler(Sampler):
 
     def extend(self, target: Target, done: int, n: int, stream: Stream) -> Iterator[Batch]:
         sequence = self.sequence(target.dim, done + n, stream)
-        return map(target.from_unit, sequence.blocks(done, n, block_size(target.dim)))
+        return map(target.from_unit, sequence.blocks(done, n, stretch_length(target)))
 
     def refusal(self, target: Target) -> str | None:
         return needs_unit_map(target)
@@ -66,6 +66,11 @@ class SequenceSampler(Sampler):
     def layout(self, n: int, replicates: int | None) -> list[int]:
         """Powers of two, since the points after one spoil the balance that gives the accuracy."""
         return powers_of_two(n, replicates, FEWEST_REPLICATES)
+
+
+def stretch_length(target: Target) -> int:
+    """The points in a batch of a sequence. A distribution's lie in the cache beside the cube's."""
+    return block_size(target.dim * (1 + target.normalized))
 
 
 def powers_of_two(n: int, replicates: int | None, fewest: int) -> list[int]:

@@ -11,11 +11,11 @@ from ulam._util.caller import option, own_sampler
 from ulam.core.sampler import Sampler
 from ulam.random.stream import Stream
 from ulam.samplers.adaptive.composition import Composition
-from ulam.samplers.cube import SequenceSampler, needs_unit_map, powers_of_two
+from ulam.samplers.cube import SequenceSampler, needs_unit_map, powers_of_two, stretch_length
 from ulam.samplers.lattice import Lattice
-from ulam.targets import Batch, Box, Target
-from ulam.targets.base import block_size
-from ulam.transforms.axis_table import AxisTable
+from ulam.targets import Batch, Target
+from ulam.targets.box import unit_cube
+from ulam.transforms.axis_table import TabulatedAxes
 
 # In one dimension the error comes from a cell or two and is far from normal, and digits abound.
 _FEWEST_REPLICATES_IN_ONE_DIMENSION = 14
@@ -45,7 +45,7 @@ class Mapped(Sampler):
         self.points, self.composition = points, composition
         self.unreachable, self.unvisited, self.jump = unreachable, unvisited, jump
         self.independent, self.divisible = points.independent, points.divisible
-        self._cube = Box([(0.0, 1.0)] * composition.margins.shape[1])
+        self._cube = unit_cube(composition.margins.shape[1])
 
     def __repr__(self) -> str:
         name = "lattice" if isinstance(self.points, Lattice) else "Sobol"
@@ -68,13 +68,13 @@ class Mapped(Sampler):
         """If a sequence goes straight into a map of its axes, one kernel does both."""
         composition, dim = self.composition, self._cube.dim
         outer, inner = composition.transforms[:-1], composition.transforms[-1:]
-        table = getattr(inner[0], "table", None) if inner else None
-        if not (isinstance(table, AxisTable) and isinstance(self.points, SequenceSampler)):
+        table = inner[0].table if inner and isinstance(inner[0], TabulatedAxes) else None
+        if table is None or not (isinstance(self.points, SequenceSampler)):
             return None
         by, sequence = table.as_map(dim), self.points.sequence(dim, start + n, stream)
         if not outer:
             by.limits[:] = composition.margins[0], 1 - composition.margins[1]
-        batches = sequence.mapped_blocks(start, n, block_size(dim), by)
+        batches = sequence.mapped_blocks(start, n, stretch_length(target), by)
         return self._placed(target, replace(composition, transforms=outer), batches)
 
     @staticmethod

@@ -6,8 +6,8 @@ from itertools import starmap
 
 from ulam._kernels import AxisMap, Kind, kernels
 from ulam._util.typing import Floats, Ints
-from ulam.targets.base import CACHE_LINE
 from ulam.targets.batch import Batch
+from ulam.targets.routing import CACHE_LINE
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,7 @@ class PointSequence:
 
 
 def _stretches(start: int, n: int, size: int) -> Iterator[range]:
-    """By turns a little longer and shorter than `size`, so that they need no `unaliasing_cut`."""
+    """By turns a little longer and shorter than `size`, so that `Cut` can leave them whole."""
     end, off = start + n, CACHE_LINE * (size >= 8 * CACHE_LINE)
     while start < end:
         m = min(size + off, end - start)

@@ -13,9 +13,6 @@ from ulam._util.typing import Floats, Mask
 from ulam.random.stream import Stream
 from ulam.targets.batch import Batch
 
-# In floats: a line of the cache, and the least batch for which a cut was measured to pay.
-CACHE_LINE, _WORTH_A_CUT = 8, 1 << 14
-
 
 class Pile(NamedTuple):
     """Mass that lies beyond the last float inside a support, and is drawn at that float.
@@ -135,16 +132,6 @@ def block_size(dim: int) -> int:
     """A power of two: about 2**17 coordinates, but enough points to repay a Python call."""
     points = max(min((1 << 17) // dim, 1 << 14), min((1 << 20) // dim, 256), 1)
     return 1 << (points.bit_length() - 1)
-
-
-def unaliasing_cut(dim: int, m: int) -> int:
-    """Where to cut a batch in two before a user's function gets it, or 0 to leave it whole.
-
-    Rows whose length is a multiple of a large power of two all fall in the same few cache sets.
-    That makes `np.cumsum(x, axis=0)` four times slower, in `x` and in every array made from it.
-    """
-    is_aliased = m % (8 * CACHE_LINE) == 0 and dim * m >= _WORTH_A_CUT
-    return m // 2 + CACHE_LINE if is_aliased else 0
 
 
 def spread_points(dim: int, count: int) -> Floats:

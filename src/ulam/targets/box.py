@@ -2,6 +2,7 @@
 
 import copy
 import math
+from functools import lru_cache
 from numbers import Real
 from typing import Any
 
@@ -229,3 +230,8 @@ def _read_limit(limit: Any, axis: int) -> Limit:
     if math.isnan(limit):
         raise UlamValueError(f"a limit of x[{axis}] is NaN; bounds must be numbers or ±np.inf")
     return float(limit)
+
+
+@lru_cache(maxsize=8)
+def unit_cube(dim: int) -> Box:
+    return Box([(0.0, 1.0)] * dim)

@@ -3,6 +3,8 @@
 import dis
 import inspect
 from collections.abc import Callable
+from functools import lru_cache
+from types import CodeType
 from typing import Any
 
 import numpy as np
@@ -172,16 +174,8 @@ def _ignores_argument(function: Callable[..., Any], args: tuple[Any, ...]) -> bo
 
     One number for a whole batch is no proof: `np.all(x < 0.1)` gives that too.
     """
-    if not inspect.isfunction(function) or function.__code__.co_argcount == 0:
+    if not inspect.isfunction(function) or _may_read_first_argument(function.__code__):
         return False
-    code = function.__code__
-    name = code.co_varnames[0]
-    if name in code.co_cellvars:
-        return False
-    for step in dis.get_instructions(code):
-        names = step.argval if isinstance(step.argval, tuple) else (step.argval,)
-        if "FAST" in step.opname and name in names:
-            return False
     # A function that makes its own noise ignores x and still is not constant.
     outside = OutsideGenerators(function, args)
     try:
@@ -190,3 +184,14 @@ def _ignores_argument(function: Callable[..., Any], args: tuple[Any, ...]) -> bo
         return repeats and not (outside.may_make_more or outside.have_moved())
     except Exception:
         return False
+
+
+@lru_cache(maxsize=64)
+def _may_read_first_argument(code: CodeType) -> bool:
+    if code.co_argcount == 0 or (name := code.co_varnames[0]) in code.co_cellvars:
+        return True
+    return any(
+        "FAST" in step.opname
+        and name in (step.argval if isinstance(step.argval, tuple) else (step.argval,))
+        for step in dis.get_instructions(code)
+    )

@@ -56,8 +56,14 @@ class BatchFunction(Caller):
         m = x.shape[1]
         cut, evaluator = route = current.route
         if self.passes_on:
-            cut, evaluator = WHOLE, None
-        edges = None if self.slow else (WHOLE if self.constant else cut).edges(m)
+            evaluator = None
+        edges = (
+            None
+            if self.slow
+            else (0, m)
+            if self.constant or self.passes_on
+            else cut.edges(*x.shape)
+        )
         is_ahead = evaluator is not None and evaluator.is_looking_ahead
         if evaluator is not None and is_ahead and evaluator.expect(self, x, edges):
             return np.ones((math.prod(self.shape), m), complex if self.is_complex else float)

@@ -14,8 +14,12 @@ from ulam._util.typing import Floats
 # With fewer points than this, NumPy spends nearly all its time on the call itself.
 _SMALLEST_PIECE = 32
 _SMALLEST_STAGE_PIECE = 512
-# Sizes that are a multiple of this keep rows aligned, and out of the tails of vectorised loops.
-_ALIGNED = 8
+# More pieces than this would serve more workers than the calling process can keep busy.
+_ENOUGH_PIECES = 500
+# In floats. Multiples of it keep rows aligned, and out of the tails of vectorised loops.
+CACHE_LINE = 8
+# The fewest coordinates on which a further call was measured to cost less than shared cache sets.
+_WORTH_A_CUT = 1 << 14
 
 
 class Cut(NamedTuple):
@@ -30,24 +34,30 @@ class Cut(NamedTuple):
 
         Calls cost in proportion to `n / size`, and workers that idle at the end to `size`.
         """
-        return cls(max(3 * math.isqrt(n), _SMALLEST_STAGE_PIECE), n)
+        return cls(max(3 * math.isqrt(n), n // _ENOUGH_PIECES, _SMALLEST_STAGE_PIECE), n)
 
     @classmethod
     def for_waiting(cls, n: int) -> "Cut":
         """For calls whose values decide the next call, in a run with the budget `n`."""
         return cls(_SMALLEST_PIECE, 1 << min(max(n.bit_length() - 14, 2), 6))
 
-    def edges(self, m: int) -> Sequence[int]:
-        if m <= self.size:
+    def edges(self, dim: int, m: int) -> Sequence[int]:
+        """Where the pieces of a batch of shape `(dim, m)` begin, and then `m`."""
+        if m <= self.size and not _shares_cache_sets(dim, m):
             return 0, m
-        step = -(-m // (min(-(-m // self.size), self.most) * _ALIGNED)) * _ALIGNED
-        while step < m and (_shares_cache_sets(step) or _shares_cache_sets(m % step)):
-            step += _ALIGNED
+        pieces = max(min(-(-m // self.size), self.most), 1 + _shares_cache_sets(dim, m))
+        step = -(-m // (pieces * CACHE_LINE)) * CACHE_LINE
+        while step < m and (_shares_cache_sets(dim, step) or _shares_cache_sets(dim, m % step)):
+            step += CACHE_LINE
         return *range(0, m - 1, step), m
 
 
-def _shares_cache_sets(length: int) -> bool:
-    return length >= _SMALLEST_STAGE_PIECE and length % (8 * _ALIGNED) == 0
+def _shares_cache_sets(dim: int, m: int) -> bool:
+    """Rows whose length is a multiple of a large power of two all fall in the same few cache sets.
+
+    That makes `np.cumsum(x, axis=0)` four times slower, in `x` and in every array made from it.
+    """
+    return m % (8 * CACHE_LINE) == 0 and dim * m >= _WORTH_A_CUT
 
 
 WHOLE = Cut(1 << 62, 1)

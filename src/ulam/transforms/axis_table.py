@@ -34,22 +34,23 @@ class AxisTable:
     def of_log_densities(cls, logs: Floats) -> "AxisTable":
         """For every axis, from its log-density at the middles of many equal cells."""
         logs = np.maximum(logs - logs.max(axis=1, keepdims=True), -25)
-        densities = np.exp(logs)
+        (dim, cells), densities = logs.shape, np.exp(logs)
         ends = np.cumsum(densities, axis=1)
-        middles = (ends - densities / 2) / ends[:, -1:]
         # The outermost edges lie half a cell beyond the outermost middles.
-        middles = np.pad(middles, ((0, 0), (1, 1)), constant_values=(0, 1))
+        middles, grid = np.empty((dim, cells + 2)), (np.arange(cells + 2) - 0.5) / cells
+        middles[:, 1:-1] = (ends - densities / 2) / ends[:, -1:]
+        middles[:, 0], middles[:, -1] = grid[0], grid[-1] = 0, 1
         logs = np.hstack(
             [1.5 * logs[:, :1] - logs[:, 1:2] / 2, logs, 1.5 * logs[:, -1:] - logs[:, -2:-1] / 2]
         )
-        edges = np.linspace(0, 1, BINS + 1)
+        edges = np.arange(BINS + 1) / BINS
         slopes = np.exp([-np.interp(edges, *curve) for curve in zip(middles, logs, strict=True)])
-        slopes *= ends[:, -1:] / ends.shape[1] / BINS
+        slopes *= ends[:, -1:] / cells / BINS
         # The slope in an outermost bin is linear too, so it must not overshoot the bin's width.
-        grid = np.pad((np.arange(ends.shape[1]) + 0.5) / ends.shape[1], 1, constant_values=(0, 1))
-        widths = np.diff([np.interp(edges, row, grid) for row in middles])
-        most = 2 * np.maximum(np.pad(widths, ((0, 0), (1, 0))), np.pad(widths, ((0, 0), (0, 1))))
-        return cls(np.arange(len(logs)), np.minimum(slopes, most))
+        widths = np.diff([np.interp(edges, row, grid) for row in middles], prepend=0, append=1)
+        return cls(
+            np.arange(dim), np.minimum(slopes, 2 * np.maximum(widths[:, :-1], widths[:, 1:]))
+        )
 
     def forward(self, y: Floats) -> Batch:
         return Batch(*kernels.map_axes(y, self.as_map(len(y)))) if len(self.axes) else Batch(y)

@@ -1,5 +1,7 @@
 """A map of each axis with a log-polynomial density, for integrands that are nearly products."""
 
+from functools import cache
+
 import numpy as np
 
 from ulam._kernels import BINS
@@ -39,11 +41,15 @@ class SmoothAxes(TabulatedAxes):
         slopes = np.linalg.solve(weighted @ features.T, weighted @ centred)
         if not weights @ (centred - slopes @ features) ** 2 < _MOST_MISFIT * weights @ centred**2:
             return None
-        grid = (np.arange(16 * BINS) + 0.5) / (16 * BINS)
-        curves = slopes.reshape(_DEGREE, dim).T @ _legendre(grid)
+        curves = slopes.reshape(_DEGREE, dim).T @ _on_grid()
         return SmoothAxes(AxisTable.of_log_densities(curves))
 
 
 def _legendre(u: Floats) -> Floats:
     """The polynomials of degree 1 and up on the unit interval, along a new first axis."""
     return np.moveaxis(np.polynomial.legendre.legvander(2 * u - 1, _DEGREE), -1, 0)[1:].copy()
+
+
+@cache
+def _on_grid() -> Floats:
+    return _legendre((np.arange(16 * BINS) + 0.5) / (16 * BINS))

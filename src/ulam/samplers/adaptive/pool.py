@@ -157,5 +157,7 @@ def _joined(arrays: list[Floats]) -> Floats:
     """The first half of each run, and then the second half of each."""
     if len(arrays) == 1:
         return arrays[0]
-    halves = [np.split(array, 2, axis=-1) for array in arrays]
+    halves = [
+        (each[..., : each.shape[-1] // 2], each[..., each.shape[-1] // 2 :]) for each in arrays
+    ]
     return np.concatenate([each[half] for half in (0, 1) for each in halves], axis=-1)

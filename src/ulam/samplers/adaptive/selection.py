@@ -97,8 +97,9 @@ class Selection:
     def _search(self) -> None:
         plain = self._explore()
         fitted = [each for each in self._transforms if not each.explores]
-        # Between bounds that show the mass well, flattening it may leave stage 0 nothing to do.
-        is_shown = plain.efficiency > _EVEN and not self._pilot.target.normalized
+        # If the mass is in plain sight, flattening it may leave stage 0 nothing to do.
+        is_bounded = not (self._pilot.target.normalized or self.pilots.boundary.orders.any())
+        is_shown = is_bounded and plain.efficiency > _EVEN
         early = {
             id(each): self._fit(each, plain, self._outermost)
             for each in fitted
