@@ -46,6 +46,12 @@ def log_density(x, seconds, calls):
     return -float(x @ x) / 2
 
 
+def array_log_density(x, seconds, calls):
+    calls[0] += np.size(x[0])
+    wait(seconds * np.size(x[0]))
+    return -(x * x).sum(axis=0) / 2
+
+
 def integral(f, sampler, n):
     def call(seconds, **options):
         result = ulam.integrate(f, CUBE, args=seconds, sampler=sampler, n=n, seed=1, **options)
@@ -54,10 +60,13 @@ def integral(f, sampler, n):
     return call
 
 
-def draws(seconds, **options):
-    calls = [0]
-    target = ulam.Density(lambda x: log_density(x, seconds, calls), dim=2)
-    return ulam.sample(target, 4096, seed=1, **options).points.tobytes(), calls[0]
+def draws(f):
+    def call(seconds, **options):
+        calls = [0]
+        target = ulam.Density(lambda x: f(x, seconds, calls), dim=2)
+        return ulam.sample(target, 4096, seed=1, **options).points.tobytes(), calls[0]
+
+    return call
 
 
 def speed_up(call, seconds, **options):
@@ -73,7 +82,8 @@ def speed_up(call, seconds, **options):
 def processes():
     cases = {f"`{name}`, 1 ms": (integral(integrand, name, 2**17), 1e-3) for name in SAMPLERS}
     cases["`auto`, one point at a time, 1 ms"] = integral(scalar_integrand, "auto", 2**17), 1e-3
-    cases["`sample`, one point at a time, 5 ms"] = draws, 5e-3
+    cases["`sample`, one point at a time, 5 ms"] = draws(log_density), 5e-3
+    cases["`sample`, arrays, 5 ms"] = draws(array_log_density), 5e-3
     rows = [["`auto`, 1 ms, while the workers start", speed_up(*cases["`auto`, 1 ms"], n_jobs=16)]]
     rows += [[name, speed_up(*case, n_jobs=16)] for name, case in cases.items()]
     table("16 processes", ["2¹⁷ points or 4,096 draws", "Times one worker's speed"], rows)

@@ -85,6 +85,28 @@ def test_workers_take_the_evaluations_and_change_no_bit(call, is_scalar):
     assert len({by for by, _ in shared.notes["calls"]}) > 4
 
 
+class SameInAnyBatch(Costly):
+    def __call__(self, x):
+        super().__call__(x)
+        return -20 * ((x - 0.4) ** 2).sum(0)
+
+
+@pytest.mark.parametrize(("kind", "is_split"), [(SameInAnyBatch, True), (Costly, False)])
+def test_a_step_of_chains_is_split_only_if_that_changes_no_bit(kind, is_split):
+    def call(f, n_jobs):
+        sampler = ulam.Metropolis(chains=32, warmup=60, thin=1)
+        found = quietly(
+            ulam.sample, ulam.Density(f, dim=3), 3200, sampler=sampler, seed=1, n_jobs=n_jobs
+        )
+        return found.points.tobytes(), found.log_density.tobytes()
+
+    alone, shared = kind(0), kind(1.5e-4)
+    with joblib.parallel_config(backend="threading"):
+        assert call(shared, 4) == call(alone, 1)
+    assert (shared.points(here=True) < 0.4 * alone.points()) == is_split
+    assert shared.points() < 1.25 * alone.points()
+
+
 @pytest.mark.parametrize("case", ["auto", "chains"])
 def test_processes_change_no_bit(case):
     call, is_scalar = CASES[case]

@@ -289,6 +289,7 @@ class Run:
                 add(*cast(tuple[int, Any], assignment.compute_next()))
             spreader.stop()
             assignment.is_short = spreader.rate * each < _COSTLY_SEGMENT
+            assignment.pays = spreader.has_used_workers
         spreader.may_use_workers = False
         try:
             with contextlib.closing(pool.results(assignment, alone=alone)) as results:

@@ -7,109 +7,31 @@ import contextlib
 import math
 import time
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
 from functools import partial
 from itertools import count, pairwise
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import Any
 
 from ulam._util.typing import Floats
 from ulam.execution.checksums import agree
 from ulam.execution.journal import Call, Journal, key_of
+from ulam.execution.meter import COSTLY_CALL, SURE_SECONDS, Meter
 from ulam.execution.parallel.index_queue import IndexQueue
 from ulam.execution.parallel.pickling import PicklingError
 from ulam.execution.parallel.pool import Assignment, Pool
-from ulam.execution.probing import FEWEST_POINTS, summary
+from ulam.execution.pieces import Edges, Functions, Task, bounds_of, probe_task, task_of
+from ulam.execution.probing import FEWEST_POINTS
 from ulam.targets.function import BatchFunction
 from ulam.targets.routing import Routed
 
-Edges = Sequence[int] | None
 # Measured: the caller's cost to draw a point twice, hash it and send it, in a few dimensions.
 _SECONDS_A_POINT = 3e-7
-# A function is costly from this many seconds a point and a call; below, sending takes as long.
-_COSTLY_POINT, _COSTLY_CALL = 1e-6, 1e-3
 # A checkpoint keeps numbers that took this long each, so it grows by at most 3 MB a second.
 _WORTH_KEEPING = 4e-6
 # A task, and so the work that a kill loses, lasts about this long if the pieces allow.
 _TASK_SECONDS = 0.25
 _PROBE_SECONDS = 0.05
-# Left to choose, a run starts workers once timings add up to this: one may be a stall.
-_SURE_SECONDS = 0.1
 # A checkpoint and a progress bar should not wait longer for a segment.
 _LONG_SEGMENT = 2.0
-
-
-@dataclass
-class _Meter:
-    """What a function costs.
-
-    Attributes:
-        rates: seconds a point, in its last two timings.
-        seconds: the time in those that showed it to be costly.
-        is_timed: one timing was long enough to show that; in a short one the call itself counts.
-        points: how many it has given values for.
-        size, pieces: of its last call.
-    """
-
-    function: BatchFunction
-    rates: tuple[float, ...] = ()
-    seconds: float = 0.0
-    is_timed: bool = False
-    points: int = 0
-    size: int = 0
-    pieces: int = 1
-
-    @property
-    def rate(self) -> float:
-        return min(self.rates, default=0.0)
-
-    def is_costly(self, m: int) -> bool:
-        return self.is_timed and self.may_be_costly(m)
-
-    def may_be_costly(self, m: int) -> bool:
-        return (rate := self.rate) > _COSTLY_POINT and rate * m > _COSTLY_CALL
-
-    def note(self, m: int, seconds: float) -> None:
-        self.rates = *self.rates[-1:], seconds / max(m, 1)
-        self.points += m
-        self.is_timed = self.rate * m > _COSTLY_CALL or (
-            self.is_timed and self.rate > _COSTLY_POINT
-        )
-        if seconds > _COSTLY_CALL and len(self.rates) > 1 and self.rate > _COSTLY_POINT:
-            self.seconds += self.rate * m
-        elif seconds > 5 * _SURE_SECONDS:
-            self.seconds += seconds
-
-
-class _Task(NamedTuple):
-    """Neighbouring pieces of one call."""
-
-    function: int
-    x: Floats
-    edges: Edges
-
-
-@dataclass(frozen=True)
-class _Functions:
-    """What workers get."""
-
-    functions: dict[int, BatchFunction] = field(default_factory=dict)
-
-    def __call__(self, index: int, task: _Task) -> tuple[Floats, float] | None:
-        """`None` for an error, which the caller meets itself when it comes to these points."""
-        began = time.perf_counter()
-        with contextlib.suppress(Exception), np.errstate(all="ignore"), Routed():
-            values = self.functions[task.function].evaluate(task.x, task.edges).copy()
-            return values, time.perf_counter() - began
-        return None
-
-    def probe(self, tasks: list[_Task]) -> list[Any]:
-        found = (self(0, task) for task in tasks)
-        return [each and summary(np.abs(each[0] * 1.0) + np.real(each[0]) / 2) for each in found]
-
-    def describe(self, index: int) -> str:
-        return " or ".join(function.role for function in self.functions.values())
 
 
 class Spreader:
@@ -124,12 +46,12 @@ class Spreader:
         self._pool, self._journal = pool, journal
         self.is_looking_ahead, self.may_use_workers, self.budget = False, True, 0
         self._can_send, self._is_journal_checked = True, False
-        self._meters: dict[int, _Meter] = {}
-        self._probes: dict[int, _Task] = {}
+        self._meters: dict[int, Meter] = {}
+        self._probes: dict[int, Task] = {}
         self._assignment: Assignment | None = None
         self._arrivals: Iterator[tuple[int, Any]] = iter(())
         self._numbers = count()
-        self._sent: dict[int, tuple[_Meter, Call, int]] = {}
+        self._sent: dict[int, tuple[Meter, Call, int]] = {}
         self._ahead: Iterator[object] | None = None
         self._expected: dict[str, int] = {}
 
@@ -143,7 +65,11 @@ class Spreader:
         """The seconds that a point takes."""
         return sum(meter.rate for meter in self._meters.values())
 
-    def values(self, function: BatchFunction, x: Floats, edges: Edges) -> Floats:
+    @property
+    def has_used_workers(self) -> bool:
+        return bool(self._probes)
+
+    def values(self, function: BatchFunction, x: Floats, edges: Edges, may_split: bool) -> Floats:
         meter, m = self._meter(function), x.shape[1]
         meter.size, meter.pieces = m, m if edges is None else len(edges) - 1
         is_known_cheap = meter.rates and not meter.may_be_costly(m)
@@ -160,6 +86,8 @@ class Spreader:
         while call.awaited:
             self._receive()
             self._look_ahead()
+        if may_split and edges is not None and not call.parts:
+            self._split(meter, call, x, edges)
         may_send = True
         while (gap := next(call.gaps(m), None)) is not None:
             if may_send and self._send(meter, call, x, edges, is_awaited=True):
@@ -199,6 +127,8 @@ class Spreader:
         meter = max(self._meters.values(), key=lambda each: each.rate, default=None)
         if meter is None or not meter.is_costly(int(points_each)) or not self._is_worth_it(meter):
             return False
+        if self._expected:  # Workers have begun on later segments' points.
+            return True
         workers = self._pool.size
         gain = min(workers, meter.rate / _SECONDS_A_POINT)
         if not looks_ahead:
@@ -224,18 +154,18 @@ class Spreader:
         finally:
             self._journal = journal
 
-    def _meter(self, function: BatchFunction) -> _Meter:
+    def _meter(self, function: BatchFunction) -> Meter:
         return self._meters.get(id(function)) or self._meters.setdefault(
-            id(function), _Meter(function)
+            id(function), Meter(function)
         )
 
-    def _call(self, key: str, meter: _Meter, x: Floats, edges: Edges) -> Call:
+    def _call(self, key: str, meter: Meter, x: Floats, edges: Edges) -> Call:
         journal = self._journal
         if key in journal.inherited and not self._is_journal_checked:
             self._is_journal_checked = True
             start, stored = next(iter(journal.calls[key].parts.items()))
             size = min(stored.shape[-1], FEWEST_POINTS)
-            fresh = _Functions({0: meter.function})(0, _probe_task(0, x[:, start:], edges, size))
+            fresh = Functions({0: meter.function})(0, probe_task(0, x[:, start:], edges, size))
             if fresh is None or not agree(fresh[0], stored[..., :size], 1e-7):
                 journal.disinherit()
             else:
@@ -247,30 +177,58 @@ class Spreader:
         return call
 
     def _evaluate_here(
-        self, meter: _Meter, call: Call, x: Floats, edges: Edges, gap: tuple[int, int]
+        self, meter: Meter, call: Call, x: Floats, edges: Edges, gap: tuple[int, int]
     ) -> None:
         """The start of a gap: a task's worth, or enough to time the function by."""
-        bounds = _bounds(edges, *gap)
-        seconds = _TASK_SECONDS if meter.is_timed and len(meter.rates) > 1 else 4 * _COSTLY_CALL
+        bounds = bounds_of(edges, *gap)
+        seconds = _TASK_SECONDS if meter.is_timed and len(meter.rates) > 1 else 4 * COSTLY_CALL
         points = seconds / max(meter.rate, 1e-12) if meter.rates else 0
         pieces = max(int(points * (len(bounds) - 1) / (gap[1] - gap[0])), 1)
-        task, began = _task(0, x, edges, bounds[: pieces + 1]), time.perf_counter()
+        task, began = task_of(0, x, edges, bounds[: pieces + 1]), time.perf_counter()
         values = meter.function.evaluate(task.x, task.edges).copy()
         self._add(meter, call, gap[0], values, time.perf_counter() - began)
 
-    def _add(self, meter: _Meter, call: Call, start: int, values: Floats, seconds: float) -> None:
+    def _split(self, meter: Meter, call: Call, x: Floats, edges: Sequence[int]) -> None:
+        """Complete a call from finer pieces than `edges`, if those are as good and quicker."""
+        m, points, pieces = x.shape[1], meter.points, Call()
+        if not (meter.is_costly(m) and self._is_worth_it(meter)):
+            return
+        if (split := meter.splits.of(m, self._pool.size)) is None:
+            return
+        finer, comparison = split
+        meter.pieces = len(finer) - 1
+        if not self._send(meter, pieces, x, finer, is_awaited=True):
+            return
+        began = time.perf_counter()
+        whole = meter.function.evaluate(x, edges).copy() if comparison.is_open else None
+        seconds = time.perf_counter() - began
+        while pieces.awaited:
+            self._receive()
+        values = None if any(pieces.gaps(m)) else pieces.joined()
+        if whole is not None and values is not None:
+            is_same = whole.tobytes() == values.tobytes()
+            comparison.add(m, seconds, meter.rate * m / meter.pieces, is_same=is_same)
+        if (values := values if whole is None else whole) is not None:
+            points += m
+            self._keep(meter, call, 0, values)
+        meter.points = points
+
+    def _add(self, meter: Meter, call: Call, start: int, values: Floats, seconds: float) -> None:
         meter.note(values.shape[-1], seconds)
+        self._keep(meter, call, start, values)
+
+    def _keep(self, meter: Meter, call: Call, start: int, values: Floats) -> None:
         is_worth_keeping = meter.rate * values.shape[-1] > _WORTH_KEEPING * values.size
         self._journal.add(call, start, values, is_worth_keeping=is_worth_keeping)
 
-    def _is_worth_it(self, meter: _Meter) -> bool:
+    def _is_worth_it(self, meter: Meter) -> bool:
         pool = self._pool
         if not (pool.may_spread and self._can_send) or meter.function.random_source is not None:
             return False
-        if not pool.is_automatic or self._probes:
+        if not pool.is_automatic or self.has_used_workers:
             return True
         to_come = max(self.budget - meter.points, meter.points)
-        return meter.seconds > _SURE_SECONDS and pool.pays(meter.rate * to_come)
+        return meter.seconds > SURE_SECONDS and pool.pays(meter.rate * to_come)
 
     def _best_tasks(self, seconds: float, pieces: int) -> int:
         """Into how many tasks at once to group a call, so that it ends soonest."""
@@ -283,9 +241,7 @@ class Spreader:
 
         return min(range(most, 0, -1), key=duration, default=1)
 
-    def _send(
-        self, meter: _Meter, call: Call, x: Floats, edges: Edges, *, is_awaited: bool
-    ) -> bool:
+    def _send(self, meter: Meter, call: Call, x: Floats, edges: Edges, *, is_awaited: bool) -> bool:
         """Queue the gaps of a call for workers, unless they are better done here."""
         m = x.shape[1]
         if not (self.may_use_workers and meter.is_costly(m) and self._is_worth_it(meter)):
@@ -301,25 +257,25 @@ class Spreader:
             tasks = at_once * math.ceil(tasks / at_once)
         queue = self._queue_for(meter, x, edges)
         for gap in gaps:
-            bounds = _bounds(edges, *gap)
+            bounds = bounds_of(edges, *gap)
             pieces = len(bounds) - 1
             groups = min(math.ceil(tasks * (gap[1] - gap[0]) / missing), pieces)
             for first, last in pairwise(pieces * group // groups for group in range(groups + 1)):
-                task = _task(id(meter.function), x, edges, bounds[first : last + 1])
+                task = task_of(id(meter.function), x, edges, bounds[first : last + 1])
                 self._sent[number := next(self._numbers)] = meter, call, bounds[first]
                 queue.add(number, task._replace(x=task.x.copy("K")))
                 call.awaited += 1
         return True
 
-    def _queue_for(self, meter: _Meter, x: Floats, edges: Edges) -> IndexQueue:
+    def _queue_for(self, meter: Meter, x: Floats, edges: Edges) -> IndexQueue:
         if (key := id(meter.function)) not in self._probes:
             while self._sent:  # Workers are about to get another job.
                 self._receive()
             size = max(int(_PROBE_SECONDS / meter.rate), FEWEST_POINTS)
-            self._probes[key] = _probe_task(key, x, edges, min(size, 1024))
+            self._probes[key] = probe_task(key, x, edges, min(size, 1024))
             self._assignment = None
         if self._assignment is None:
-            work = _Functions({key: self._meters[key].function for key in self._probes})
+            work = Functions({key: self._meters[key].function for key in self._probes})
             probe = partial(work.probe, [*self._probes.values()])
             self._assignment = Assignment(work, probe, IndexQueue(0, 0), is_short=True, pays=True)
             self._arrivals = iter(())
@@ -355,17 +311,3 @@ class Spreader:
             self._ahead = None
         finally:
             self.is_looking_ahead = False
-
-
-def _bounds(edges: Edges, start: int, stop: int) -> Sequence[int]:
-    return range(start, stop + 1) if edges is None else [e for e in edges if start <= e <= stop]
-
-
-def _task(function: int, x: Floats, edges: Edges, bounds: Sequence[int]) -> _Task:
-    own = None if edges is None else [bound - bounds[0] for bound in bounds]
-    return _Task(function, x[:, bounds[0] : bounds[-1]], own)
-
-
-def _probe_task(function: int, x: Floats, edges: Edges, size: int) -> _Task:
-    x = x[:, :size].copy()
-    return _Task(function, x, None if edges is None else (0, x.shape[1]))

@@ -76,7 +76,8 @@ class Caller:
         except Exception as error:
             error.add_note(f"{self.role} raised this at {show_point(x[:, len(results)])}")
             raise
-        return np.moveaxis(self._numeric(results), 0, -1)
+        values = self._numeric(results)
+        return values if values.ndim == 1 else np.moveaxis(values, 0, -1)
 
     def _stacked(self, result: Any, m: int) -> Floats:
         if type(result) is np.ndarray and result.dtype.kind == "f":
@@ -92,7 +93,7 @@ class Caller:
         return self._numeric(parts)
 
     def _numeric(self, result: Any) -> Floats:
-        if isinstance(result, np.ma.MaskedArray):
+        if hasattr(result, "filled") and isinstance(result, np.ma.MaskedArray):  # A slow import.
             result = (result * 1.0).filled(np.nan)
         try:
             values = np.asarray(result)

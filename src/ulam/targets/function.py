@@ -73,7 +73,7 @@ class BatchFunction(Caller):
                 if evaluator is None or is_ahead:
                     values = self.evaluate(x, edges)
                 else:
-                    values = evaluator.values(self, x, edges)
+                    values = evaluator.values(self, x, edges, cut.may_split)
                 is_sure = self.slow or self.vectorized or self.constant
                 if m >= _REAL_BATCH and not (is_sure or is_ahead):
                     values = self._spot_checked(x, values)

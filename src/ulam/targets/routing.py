@@ -23,10 +23,15 @@ _WORTH_A_CUT = 1 << 14
 
 
 class Cut(NamedTuple):
-    """Into equal pieces: as many as keep each within `size` points, but no more than `most`."""
+    """Into equal pieces: as many as keep each within `size` points, but no more than `most`.
+
+    Attributes:
+        may_split: workers may get finer pieces, if those give the same bits.
+    """
 
     size: int
     most: int
+    may_split: bool = False
 
     @classmethod
     def for_stage(cls, n: int) -> "Cut":
@@ -61,6 +66,8 @@ def _shares_cache_sets(dim: int, m: int) -> bool:
 
 
 WHOLE = Cut(1 << 62, 1)
+# Chains are few and their steps many, so cutting each step would slow every cheap density.
+CHAIN_STEP = WHOLE._replace(may_split=True)
 
 
 class Evaluator(Protocol):
@@ -68,7 +75,9 @@ class Evaluator(Protocol):
 
     is_looking_ahead: bool
 
-    def values(self, function: Any, x: Floats, edges: Sequence[int] | None) -> Floats: ...
+    def values(
+        self, function: Any, x: Floats, edges: Sequence[int] | None, may_split: bool
+    ) -> Floats: ...
 
     def expect(self, function: Any, x: Floats, edges: Sequence[int] | None) -> bool:
         """Begin on a call that will come later. False if the function is too cheap for that."""

@@ -59,7 +59,8 @@ class Payload:
     def task(self, start: int, stop: int, attach: bool) -> tuple[Any, ...]:
         """The first arguments of `run_pickled`."""
         is_small = len(self.packed or b"") < _ALWAYS_ATTACHED
-        inputs = pack_results([given]) if (given := self.inputs(start, stop)) else None
+        given = self.inputs(start, stop)
+        inputs = pack_results([given], self.work) if given else None
         return self.token, self.packed if attach or is_small else None, start, stop, inputs
 
 

@@ -157,7 +157,10 @@ def unpack(packed: bytes, *, is_local: bool) -> Job:
     return job
 
 
-def pack_results(results: list[Any]) -> bytes:
+def pack_results(results: list[Any], work: object = None) -> bytes:
+    """Args: work: if it says that it `passes_plain_data`, the far quicker `pickle` serves."""
+    if getattr(work, "passes_plain_data", False):
+        return pickle.dumps(results)
     import cloudpickle
 
     try:

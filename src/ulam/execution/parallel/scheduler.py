@@ -3,6 +3,7 @@
 import pickle
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from operator import attrgetter
 from queue import Empty, SimpleQueue
 from typing import Any
 
@@ -25,6 +26,7 @@ MOST_DEATHS = 4
 # What a task may bring back, and how much may wait behind a slow one, keeps memory flat.
 _TASK_REPLICATES, _TASK_BYTES = 2048, 1 << 22
 _WAITING_TASKS, _WAITING_BYTES = 32, 1 << 26
+_deaths = attrgetter("deaths")
 
 
 @dataclass(eq=False)
@@ -122,11 +124,10 @@ class Scheduler:
     def _has_room(self, indices: IndexRange) -> bool:
         if self._failure is not None and indices.start >= self._failure[0]:
             return False
-        out = self._ranges_out()
-        if not out:
+        if not (out := self._ranges_out()):
             return True
         # Replicates that saw two deaths run alone, so that a third shows the cause.
-        if len(out) >= self.executor.slots or any(other.deaths >= 2 for other in [indices, *out]):
+        if len(out) >= self.executor.slots or max(map(_deaths, [indices, *out])) >= 2:
             return False
         oldest = min(out).start
         self._waiting = [entry for entry in self._waiting if entry[0] > oldest]

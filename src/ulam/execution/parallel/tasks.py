@@ -136,7 +136,7 @@ def run_pickled(
     task.probed = loaded.probed
     assert isinstance(task.results, list)
     try:
-        task.results = pack_results(task.results)
+        task.results = pack_results(task.results, loaded.work)
     except PicklingError as error:
         task.results, task.error = [], error
     if isinstance(task.error, BaseException):

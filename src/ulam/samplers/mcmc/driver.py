@@ -26,7 +26,7 @@ from ulam.stats.convergence import SplitDiagnostics, centre_and_spread
 from ulam.targets import Target
 from ulam.targets.batch import Batch
 from ulam.targets.names import with_names
-from ulam.targets.routing import WHOLE, cut_by
+from ulam.targets.routing import CHAIN_STEP, cut_by
 
 _BATCH_NUMBERS = 1 << 16
 # A segment has at least enough moves to repay its set-up, and at most what takes a cheap density a
@@ -147,8 +147,7 @@ class ChainSampler(SequentialSampler):
         return walk_refusal(target) if self.takes_continuous_steps() else None
 
     def adapt(self, pilot: Pilot) -> Sampler:
-        # Chains are few and their steps many, so cutting a step would slow every cheap density.
-        with cut_by(WHOLE):
+        with cut_by(CHAIN_STEP):
             return self._warmed_up(pilot)
 
     def _warmed_up(self, pilot: Pilot) -> Sampler:
@@ -261,7 +260,7 @@ class ChainSampler(SequentialSampler):
         """The states after each step, and their log-densities."""
         block, logp = np.empty((steps, *chains.x.shape)), np.empty((steps, len(chains.logp)))
         accepted = proposed = 0
-        with cut_by(WHOLE):
+        with cut_by(CHAIN_STEP):
             for step in range(steps):
                 for _ in range(thin):
                     outcome = self.move(chains, stream)
