@@ -5,6 +5,9 @@ from helpers import assert_right, codes, quietly
 from scipy.special import betaln, logsumexp, voigt_profile
 
 import ulam
+from ulam.inference.annealed import RealPath, Weighted
+from ulam.inference.power_path import PowerPath
+from ulam.inference.weight_checks import Checker
 
 X = np.arange(10.0)[:, None]
 Y = np.array([0.22, 0.42, 6.67, 6.66, 8.01, 15.52, 12.67, 17.10, 18.15, 21.74])[:, None]
@@ -47,13 +50,24 @@ def test_the_draws_are_from_the_posterior(sampler, within):
 
 
 def test_a_curved_ridge_with_a_minor_mode():
-    # About one run in five fails to cover the ridge, and must say so.
-    options = {"n": 600_000, "n_jobs": 1}
-    runs = (quietly(ulam.evidence, rosenbrock, [(-5, 5)] * 8, seed=s, **options) for s in range(4))
-    result = next(run for run in runs if run.reliable)
+    result = quietly(ulam.evidence, rosenbrock, [(-5, 5)] * 8, n=600_000, seed=1, n_jobs=1)
     # The exact value is from quadrature, as in benchmarks/evidence_problems.py.
-    assert_right(result, -33.7216, within=0.01)
+    assert result.value == pytest.approx(-33.7216, abs=min(4.5 * result.stderr, 0.01))
     assert (result.draws.points[0] < 0).mean() == pytest.approx(0.027, abs=0.012)
+
+
+@pytest.mark.parametrize("share", [1e-4, 1e-2])
+def test_mass_that_no_draw_has_reached_is_found_and_measured(share):
+    # The posterior is the prior, but for `share` of it, which lies 7.5 sd out along the diagonal.
+    # Draws from the prior would give that part weights far above n, and so never meet it.
+    def loglike(x):
+        return np.logaddexp(np.log1p(-share), np.log(share) + 3.75 * x.sum(axis=0) - 7.5**2 / 2)
+
+    path, stream = PowerPath(loglike, [st.norm()] * 4, (), None), ulam.stream(seed=1)
+    real, bulk = RealPath(path, path.target), stream.normal((4, 1000))
+    annealed = Weighted(bulk, np.add(*real.evaluate(bulk, 0)), np.full(1000, -np.log(1000)))
+    check = Checker(real, annealed, 10_000, 1 << 15, stream).check(real.plain)
+    assert check.missed == pytest.approx(share, rel=0.3)
 
 
 def test_ladders_that_have_not_equilibrated_say_so():
@@ -120,6 +134,21 @@ def test_a_line_with_and_without_its_intercept():
 @pytest.mark.parametrize(("sampler", "within"), [("auto", 0.002), ("tempering", 0.17)])
 def test_awkward_models(loglike, prior, exact, sampler, within):
     assert_right(ulam.evidence(loglike, prior, sampler=sampler, **OPTIONS), exact, within=within)
+
+
+def test_bounded_weights_are_not_charged_for_a_tail():
+    for seed in range(6):
+        result = ulam.evidence(lambda k: log_normal(k, 9), st.poisson(3), n=2**16, seed=seed)
+        assert result.stderr < 1e-3
+
+
+def test_a_posterior_that_the_first_transforms_miss_altogether():
+    def loglike(x):
+        return log_normal(x, 0.3, 0.1).sum(axis=0)
+
+    result = quietly(ulam.evidence, loglike, [st.norm()] * 12, **OPTIONS | {"n": 60_000})
+    assert result.value == pytest.approx(12 * log_normal(0.3, 0, 1.01**0.5), abs=0.03)
+    assert result.stderr < 0.02
 
 
 def test_a_constant_likelihood_is_its_own_evidence():

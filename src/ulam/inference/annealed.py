@@ -5,7 +5,7 @@ from dataclasses import astuple, dataclass
 
 import numpy as np
 
-from ulam._util.typing import Floats
+from ulam._util.typing import Floats, Mask
 from ulam.inference.power_path import PowerPath, first_replicas
 from ulam.random.stream import Stream
 from ulam.samplers.adaptive.boundary import Boundary
@@ -58,8 +58,13 @@ class Weighted:
     @classmethod
     def of(cls, x: Floats, heights: Floats, logs: Floats) -> "Weighted":
         """Without the points that count for nothing."""
-        kept = np.isfinite(heights) & (logs > _NEGLIGIBLE)
-        return cls(x[:, kept], heights[kept], logs[kept])
+        return cls(x, heights, logs).where(np.isfinite(heights) & (logs > _NEGLIGIBLE))
+
+    def scaled(self, log_factor: float) -> "Weighted":
+        return Weighted(self.x, self.heights, self.logs + log_factor)
+
+    def where(self, kept: Mask) -> "Weighted":
+        return Weighted(self.x[:, kept], self.heights[kept], self.logs[kept])
 
     @classmethod
     def pooled(cls, samples: list["Weighted"]) -> "Weighted":

@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ulam._util.typing import Floats
-from ulam.core.transform import PilotSample, Transform
+from ulam.core.transform import PilotSample
 from ulam.random.stream import Stream
 from ulam.samplers.mcmc.covariance import refit
 from ulam.samplers.mcmc.independence import fit_mixture
@@ -17,11 +18,28 @@ from ulam.targets import Batch
 from ulam.transforms import Peaks
 from ulam.transforms.clusters import pick_component
 
-_MOST_COMPONENTS = 32
+# A point costs time in proportion to the components.
+_MOST_COMPONENTS, _FEW_COMPONENTS = 32, 8
+# With one draw for each parameter, components shrink onto the draws and leave gaps between them.
+# Three for each halved the error on curved ridges at n = 100,000.
+_SPARE = 3
+# Fewer effective points than this hardly give a scale for each axis.
+_FEWEST_FITTED = 15
 # Coordinates at a time, so that their copies for all components stay in the cache.
 _BLOCK = 1 << 12
 # The log-radius of a normal density spreads like a logistic of scale 0.39 / √d. This is wider.
 _SLOPE = 0.5
+
+
+class Resampled(NamedTuple):
+    """Unweighted points `(d, m)`, of which some repeat, and their effective number."""
+
+    x: Floats
+    effective: float
+
+    @property
+    def can_be_fitted(self) -> bool:
+        return self.effective >= _FEWEST_FITTED
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,13 +62,34 @@ class Overlapping(Peaks):
         return f"a mixture of {len(self.mixture or ())} components"
 
     @classmethod
-    def of(cls, draws: Floats, effective: float, stream: Stream) -> Transform:
-        dim, draws = len(draws), np.ascontiguousarray(draws)
-        root = np.diag(draws.std(axis=1))
+    def of(cls, draws: Resampled, stream: Stream, *, is_settled: bool) -> "Overlapping":
+        """For draws from the whole posterior. Until a fit has settled, it may lack a component for
+        some mode, and so gets as many as the draws allow."""
+        dim, spare = len(draws.x), _SPARE if is_settled else 1
+        count = draws.effective / (spare * dim * (dim + 3) / 2 + 8)
+        return cls._fitted(draws, int(np.clip(count, 1, _MOST_COMPONENTS)), stream)
+
+    @classmethod
+    def few(cls, draws: Resampled, stream: Stream) -> "Overlapping":
+        """For draws from the places where another sampler is thin. Those lie far apart, so they
+        need their own components however few the draws are."""
+        return cls._fitted(draws, _FEW_COMPONENTS, stream)
+
+    @classmethod
+    def _fitted(cls, draws: Resampled, count: int, stream: Stream) -> "Overlapping":
+        x = np.ascontiguousarray(draws.x)
+        root = np.diag(x.std(axis=1))
         for _ in range(3):
-            root = refit(root, draws - draws.mean(axis=1, keepdims=True), effective)
-        count = int(np.clip(effective / (dim * (dim + 3) / 2 + 8), 1, _MOST_COMPONENTS))
-        return cls(*_polar(fit_mixture(draws, root, count, stream)))
+            root = refit(root, x - x.mean(axis=1, keepdims=True), draws.effective)
+        return cls(*_polar(fit_mixture(x, root, count, stream)))
+
+    def joined(self, other: "Overlapping", share: float) -> "Overlapping":
+        """With the components of `other`, which get this share of the points."""
+        a, b = self.mixture, other.mixture
+        assert a is not None and b is not None and self.slopes is not None
+        shares = np.append((1 - share) * a.shares, share * b.shares)
+        both = Mixture(shares, np.vstack([a.centres, b.centres]), np.vstack([a.roots, b.roots]))
+        return Overlapping(both, np.resize(self.slopes, len(both)))
 
     def forward(self, y: Floats) -> Batch:
         """Weighted by the whole density, which is the most even way where components overlap."""
@@ -59,12 +98,12 @@ class Overlapping(Peaks):
         standard = Mixture(np.ones(1), np.zeros((1, dim, 1)), np.eye(dim)[None])
         z = Peaks(standard, self.slopes[:1]).forward(np.vstack([rest, y[1:]])).points
         x = self.mixture.placed(z, picks)
-        return Batch(x, log_weights=-self._log_density(x))
+        return Batch(x, log_weights=-self.log_density(x))
 
     def inverse(self, x: Floats) -> Batch:
-        return Batch(super().inverse(x).points, log_weights=self._log_density(x))
+        return Batch(super().inverse(x).points, log_weights=self.log_density(x))
 
-    def _log_density(self, x: Floats) -> Floats:
+    def log_density(self, x: Floats) -> Floats:
         assert self.mixture is not None
         # One product whitens the points for all components.
         dim, inverses, middle = len(x), self.mixture.inverses, self.mixture.centres[0]
