@@ -7,18 +7,16 @@ FOLDER holds the package `ulam` of another version, which is then timed in turn 
 
 import argparse
 import contextlib
-import multiprocessing
 import os
 import statistics
 import subprocess
 import sys
-import time
 import warnings
 from pathlib import Path
 from unittest import mock
 
 import numpy as np
-from report import best_times, table, time_ratio
+from report import best_times, budget, table, time_ratio
 from speed_cases import gaussian, integral
 from threadpoolctl import threadpool_limits
 
@@ -26,6 +24,12 @@ import ulam
 from ulam.stats.values import ValueAccumulator
 
 ROUNDS = 5
+NAMES = {
+    "asian": "Asian payoff",
+    "qmc_quad": "`qmc_quad`",
+    "whole_array": "Whole-array NumPy",
+    "scipy_loop": "SciPy's Sobol and `ndtri` in a loop",
+}
 
 
 class Timer:
@@ -57,7 +61,7 @@ def in_turns(calls, rounds):
 
 
 def ratio(times, slow, fast):
-    return f"{np.median(times[slow] / times[fast]):.2f}" if slow in times else ""
+    return f"{np.median(times[slow] / times[fast]):.2f}"
 
 
 def one_core(before):
@@ -73,6 +77,12 @@ def one_core(before):
 
 
 def against_peers(timers):
+    pairs = {
+        "Peer / Ulam": ("peer", "Ulam"),
+        "Ulam / the integrand alone": ("Ulam", "alone"),
+        "Twins / kernels": ("twins", "Ulam"),
+    }
+    pairs |= {"Before / twins": ("before", "twins")} if "before" in timers else {}
     rows = []
     for case, peer, alone, power, rounds in (
         ("auto", "vegas", "gaussian", 23, ROUNDS),
@@ -88,23 +98,25 @@ def against_peers(timers):
             for name, (timer, what) in runs.items()
         }
         times = in_turns(calls, rounds)
-        pairs = [("peer", "Ulam"), ("Ulam", "alone"), ("twins", "Ulam"), ("before", "twins")]
         rows.append(
             [
-                f"{case}, n=2^{power}",
-                peer,
-                *(f"{np.median(times[name]):.1f}" for name in ("peer", "Ulam", "alone")),
-                *(ratio(times, *pair) for pair in pairs),
+                f"{NAMES.get(case, f'`{case}`')}, n = {budget(2**power)}",
+                f"{np.median(times['Ulam']):.0f}",
+                NAMES.get(peer, peer),
+                *(ratio(times, *pair) for pair in pairs.values()),
             ]
         )
     table(
-        "Nanoseconds an evaluation on one core, and ratios of times",
-        ["run", "peer", "its ns", "Ulam's", "the integrand's", *map(" / ".join, pairs)],
+        "One core",
+        ["Run", "ns an evaluation", "Peer", *pairs],
         rows,
     )
 
 
 def small_calls(timers):
+    pairs = {"Twins / kernels": ("twins", "Ulam")}
+    if "before" in timers:
+        pairs |= {"Before / kernels": ("before", "Ulam"), "Before / twins": ("before", "twins")}
     rows = []
     for case in ("auto", "sobol", "uniform"):
         calls = {
@@ -112,9 +124,9 @@ def small_calls(timers):
             for name, timer in timers.items()
         }
         times = in_turns(calls, 40)
-        pairs = [("twins", "Ulam"), ("before", "Ulam"), ("before", "twins")]
-        rows.append([case, f"{np.median(times['Ulam']):.2f}", *(ratio(times, *p) for p in pairs)])
-    table("A call at n=10⁴ in 8 dimensions", ["sampler", "ms", *map(" / ".join, pairs)], rows)
+        ratios = (ratio(times, *pair) for pair in pairs.values())
+        rows.append([f"`{case}`", f"{np.median(times['Ulam']):.1f}", *ratios])
+    table("Small calls", ["A call at n = 10⁴", "ms", *pairs], rows)
 
 
 def diagnostics():
@@ -136,20 +148,7 @@ def diagnostics():
         share, *_ = time_ratio(
             lambda name=name: without(name), lambda name=name: integral(gaussian, name, 2**23), 9
         )
-        yield f"share of diagnostics in {name}", f"{1 - share:.0%}"
-
-
-def workers():
-    integral(gaussian, "auto", 10_000, "auto")
-    yield 'workers that n_jobs="auto" starts at n=10⁴', len(multiprocessing.active_children())
-    n = 2**28
-    began = time.perf_counter()
-    integral(gaussian, "uniform", n, 2)
-    cold = time.perf_counter() - began
-    calls = {jobs: lambda jobs=jobs: integral(gaussian, "uniform", n, jobs) for jobs in (1, 2)}
-    times = best_times(calls, 2)
-    figure = f"{times[1] / times[2]:.2f}; {times[1] / cold:.2f} with their start ({times[1]:.1f} s)"
-    yield "speed-up of two workers", figure
+        yield f"Share of the diagnostics in the time of `{name}`", f"{1 - share:.0%}"
 
 
 def python(program):
@@ -169,14 +168,17 @@ def memory():
 
     for name in ("uniform", "auto") if sys.platform == "linux" else ():
         figures = [peak(name, *size) for size in ((4e7, 8), (4e8, 8), (1e5, 10_000))]
-        yield f"MB for {name} at n=4·10⁷, n=4·10⁸, and d=10⁴", ", ".join(figures)
+        yield (
+            f"MB for `{name}` at n = 4·10⁷, at n = 4·10⁸, and in 10⁴ dimensions",
+            ", ".join(figures),
+        )
 
 
 def imports():
     programs = ["import numpy, joblib", "import ulam", "import ulam; ulam.integrate"]
     base, bare, ready = best_times({p: lambda p=p: python(p) for p in programs}, 5).values()
     figure = f"{bare / base:.2f}; {ready / base:.2f} with `integrate` loaded"
-    yield "import ulam / import numpy, joblib", figure
+    yield "Time of `import ulam` / `import numpy, joblib`", figure
 
 
 def default_path():
@@ -189,21 +191,25 @@ def default_path():
         )
 
     rows = [
-        [dim, *(f"{milliseconds(dim, n):,.0f}" for n in (10**4, 10**6, 10**8))]
+        [f"d = {dim}", *(f"{milliseconds(dim, n):,.0f}" for n in (10**4, 10**6, 10**8))]
         for dim in (1, 8, 100)
     ]
-    table("Milliseconds on the default path, one core", ["d", "n=10⁴", "n=10⁶", "n=10⁸"], rows)
+    table(
+        "Milliseconds on the default path, one core",
+        ["Default call, ms", "n = 10⁴", "n = 10⁶", "n = 10⁸"],
+        rows,
+    )
 
 
 def main(parts=None, before=None):
-    measures = {part.__name__: part for part in (diagnostics, workers, memory, imports)}
+    measures = {part.__name__: part for part in (diagnostics, memory, imports)}
     chosen = parts or ["one_core", *measures, "default_path"]
     subprocess.run([sys.executable, "-m", "ulam", "--version"], check=True)
     with threadpool_limits(1):
         if "one_core" in chosen:
             one_core(before)
         if rows := [row for name in chosen if name in measures for row in measures[name]()]:
-            table("Overheads and memory", ["measure", "figure"], rows)
+            table("Overheads and memory", ["Overhead", "Figure"], rows)
         if "default_path" in chosen:
             default_path()
 

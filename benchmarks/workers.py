@@ -76,17 +76,17 @@ def speed_up(call, seconds, **options):
     found, _ = call(seconds, **options)
     elapsed = time.perf_counter() - began
     assert found == expected
-    return f"{evaluations * seconds / elapsed:.1f} ({elapsed:.1f} s)"
+    return f"{evaluations * seconds / elapsed:.1f}"
 
 
 def processes():
-    cases = {f"`{name}`, 1 ms": (integral(integrand, name, 2**17), 1e-3) for name in SAMPLERS}
-    cases["`auto`, one point at a time, 1 ms"] = integral(scalar_integrand, "auto", 2**17), 1e-3
-    cases["`sample`, one point at a time, 5 ms"] = draws(log_density), 5e-3
-    cases["`sample`, arrays, 5 ms"] = draws(array_log_density), 5e-3
-    rows = [["`auto`, 1 ms, while the workers start", speed_up(*cases["`auto`, 1 ms"], n_jobs=16)]]
+    cases = {f"`{name}`": (integral(integrand, name, 2**17), 1e-3) for name in SAMPLERS}
+    cases["`auto`, one point at a time"] = integral(scalar_integrand, "auto", 2**17), 1e-3
+    cases["`sample`, one point at a time"] = draws(log_density), 5e-3
+    cases["`sample`, arrays"] = draws(array_log_density), 5e-3
+    rows = [["`auto`, with the start of the workers", speed_up(*cases["`auto`"], n_jobs=16)]]
     rows += [[name, speed_up(*case, n_jobs=16)] for name, case in cases.items()]
-    table("16 processes", ["2¹⁷ points or 4,096 draws", "Times one worker's speed"], rows)
+    table("Local workers", ["16 processes, 2¹⁷ points or 4,096 draws", "Speed-up"], rows)
 
 
 @contextmanager
@@ -113,7 +113,7 @@ def cluster(threads):
 def dask():
     with cluster(64):
         rows = [[f"`{s}`", speed_up(integral(integrand, s, 2**20), 1e-3)] for s in SAMPLERS]
-    table("64 Dask threads", ["2²⁰ points of 1 ms", "Times one worker's speed"], rows)
+    table("A cluster", ["64 Dask threads, 2²⁰ points", "Speed-up"], rows)
 
 
 def tasks():
@@ -152,15 +152,19 @@ print(time.perf_counter() - began)
 """
 
 
-def cores():
+def cores(rounds=3):
+    """The runs take turns, and each figure is the median of the rounds."""
+
     def seconds(*arguments):
         return float(subprocess.check_output([sys.executable, "-c", BUSY, *map(str, arguments)]))
 
-    work, rows = int(10 * 100 / seconds("sobol", 1, 100)), []
+    work, rows = int(10 * 300 / seconds("sobol", 1, 300)), []
     for sampler in ("auto", "sobol"):
-        alone, *others = (seconds(sampler, jobs, work) for jobs in (1, "auto", 2))
-        rows.append([f"`{sampler}`", f"{alone:.1f} s", *(f"{alone / t:.2f}" for t in others)])
-    columns = ["In a new process", "One core", '`n_jobs="auto"`', "`n_jobs=2`"]
+        times = [[seconds(sampler, jobs, work) for jobs in (1, "auto", 2)] for _ in range(rounds)]
+        alone, *others = np.transpose(times)
+        speed_ups = (f"{np.median(alone / each):.2f}" for each in others)
+        rows.append([f"`{sampler}`", f"{np.median(alone):.1f} s", *speed_ups])
+    columns = ["In a new process", "One core", 'Speed-up with `n_jobs="auto"`', "With `n_jobs=2`"]
     table("Two cores from a cold start", columns, rows)
 
 
@@ -182,32 +186,34 @@ else:
 
 
 def kills(count=10):
-    def start(*arguments):
-        command = [sys.executable, "-W", "ignore", "-c", KILLED, *map(str, arguments)]
-        process = subprocess.Popen(command, stdout=subprocess.PIPE)
-        process.stdout.readline()
-        return process
+    def run(kind, path, jobs, seconds, limit=None):
+        """What it prints, and how long it took. It is killed after `limit` seconds."""
+        arguments = map(str, (kind, path, jobs, seconds))
+        command = [sys.executable, "-W", "ignore", "-c", KILLED, *arguments]
+        with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+            process.stdout.readline()
+            began = time.perf_counter()
+            if limit is not None:
+                time.sleep(limit)
+                process.kill()
+            return process.stdout.read(), time.perf_counter() - began
 
     chance, rows = random.Random(1), []
-    for kind, seconds in (("integral", 2e-4), ("chains", 1e-4)):
-        with start(kind, "", 1, 0) as process:
-            unbroken = process.stdout.read()
-        same = adapting = 0
+    for kind, seconds in (("integral", 5e-4), ("chains", 3e-4)):
+        whole = {jobs: run(kind, "", jobs, seconds) for jobs in (1, 2)}
+        same = early = lost = 0
         for _ in range(count):
             with tempfile.TemporaryDirectory() as folder:
-                path = Path(folder, "run.json")
-                with start(kind, path, chance.choice([1, 2]), seconds) as process:
-                    time.sleep(chance.uniform(0.2, 4))
-                    process.kill()
-                adapting += not (path.exists() and json.loads(path.read_text())["folds"])
-                with start(kind, path, chance.choice([1, 2]), seconds) as process:
-                    same += process.stdout.read() == unbroken
-        rows.append([kind, count, adapting, same])
-    table(
-        "kill -9",
-        ["Run", "Kills", "Before any segment was saved", "Resumed to the same bits"],
-        rows,
-    )
+                path, jobs = Path(folder, "run.json"), chance.choice([1, 2])
+                limit = chance.uniform(0, whole[jobs][1])
+                run(kind, path, jobs, seconds, limit)
+                early += not (path.exists() and json.loads(path.read_text()).get("adapted"))
+                printed, rest = run(kind, path, jobs, seconds)
+                same += printed == whole[1][0]
+                lost = max(lost, limit + rest - whole[jobs][1])
+        rows.append([kind, f"{whole[1][1]:.0f} s", count, early, same, f"{lost:.1f} s"])
+    columns = ["Killed run", "Length", "Kills", "Before adaptation was saved", "Same result"]
+    table("kill -9", [*columns, "Most time lost"], rows)
 
 
 def main():

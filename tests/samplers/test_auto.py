@@ -34,6 +34,20 @@ def test_adaptation_ends_once_the_terms_are_flat():
     assert result.n - result.replicates * 2048 < 1024
 
 
+def test_a_last_stage_is_not_fitted_to_a_run_far_behind_the_leader():
+    offered = []
+
+    class Last(ulam.Transform):
+        stage, forward, inverse = 2, None, None
+
+        def fit(self, sample):
+            offered.append(sample.outer_efficiency)
+
+    sampler = ulam.Auto(transforms=["smooth-axes", Last])
+    ulam.integrate(lambda x: np.exp(-x.sum(axis=0)), [(0, 1)] * 4, sampler=sampler, n=N, seed=1)
+    assert offered == [pytest.approx(1)]
+
+
 def test_a_small_budget_reaches_the_lattice():
     truth = math.log(4 / 3) / 2
     result = ulam.integrate(lambda x: (1 + x.sum(axis=0)) ** -2 / 2, [(0, 1)] * 2, n=10**4, seed=1)

@@ -115,12 +115,13 @@ class Selection:
             )
             for transform in (each for each in fitted if each.stage == stage):
                 for outer in dict.fromkeys([*outers[:_BEAM], plain]):
+                    # These can gain without limit, however far behind the plain run is.
+                    is_open = outer is plain and (stage <= _FLATTENING or transform.periodic)
                     if outer is plain and id(transform) in early:
                         kept += early[id(transform)]
-                    elif outer is plain:
-                        kept += self._fit(transform, plain, self._outermost)
-                    elif score(outer) < score(self._leader()) + _HOPELESS:
-                        kept += self._fit(transform, outer, [outer])
+                    elif is_open or score(outer) < score(self._leader()) + _HOPELESS:
+                        runs = self._outermost if outer is plain else [outer]
+                        kept += self._fit(transform, outer, runs)
 
     def _explore(self) -> PilotRun:
         """A run with no transform, and others that look further while it shows too little."""
