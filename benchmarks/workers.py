@@ -145,9 +145,15 @@ def f(x):
     for _ in range(int(sys.argv[3])):
         y = np.cos(y)
     return y
+def part(seed):
+    return f(np.random.default_rng(seed).random((4, 2**13))).mean()
 began = time.perf_counter()
 jobs = sys.argv[2] if sys.argv[2] == "auto" else int(sys.argv[2])
-ulam.integrate(f, [(0, 1)] * 4, sampler=sys.argv[1], seed=1, n_jobs=jobs)
+if sys.argv[1] == "joblib.Parallel":
+    import joblib
+    joblib.Parallel(-1 if jobs == "auto" else jobs)(map(joblib.delayed(part), range(2**7)))
+else:
+    ulam.integrate(f, [(0, 1)] * 4, sampler=sys.argv[1], seed=1, n_jobs=jobs)
 print(time.perf_counter() - began)
 """
 
@@ -158,8 +164,8 @@ def cores(rounds=3):
     def seconds(*arguments):
         return float(subprocess.check_output([sys.executable, "-c", BUSY, *map(str, arguments)]))
 
-    work, rows = int(10 * 300 / seconds("sobol", 1, 300)), []
-    for sampler in ("auto", "sobol"):
+    work, rows = int(10 * 600 / seconds("sobol", 1, 600)), []
+    for sampler in ("auto", "sobol", "joblib.Parallel"):
         times = [[seconds(sampler, jobs, work) for jobs in (1, "auto", 2)] for _ in range(rounds)]
         alone, *others = np.transpose(times)
         speed_ups = (f"{np.median(alone / each):.2f}" for each in others)
@@ -207,7 +213,9 @@ def kills(count=10):
                 path, jobs = Path(folder, "run.json"), chance.choice([1, 2])
                 limit = chance.uniform(0, whole[jobs][1])
                 run(kind, path, jobs, seconds, limit)
-                early += not (path.exists() and json.loads(path.read_text()).get("adapted"))
+                early += not (
+                    path.exists() and "adapted" in json.loads(path.read_text()).get("reusable", ())
+                )
                 printed, rest = run(kind, path, jobs, seconds)
                 same += printed == whole[1][0]
                 lost = max(lost, limit + rest - whole[jobs][1])
