@@ -206,6 +206,7 @@ def test_workers_checkpoints_and_files_keep_every_bit(tmp_path, sampler):
         (np.log, st.norm(), {}, "log-likelihood is nan at x = -"),
         (lambda x: np.where(x > 9, 0, -np.inf), st.norm(), {}, "likelihood is 0 at all"),
         (log_normal, ulam.Density(log_normal), {}, "mass 1"),
+        (log_normal, {"a": st.norm()}, {}, "by position"),
         (log_normal, (0, np.inf), {}, "no uniform distribution"),
         (log_normal, st.norm(0, 100), {"n": 500}, "raise n"),
         (log_normal, st.norm(), {"replicates": 1}, "at least 2"),

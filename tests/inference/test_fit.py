@@ -151,11 +151,16 @@ def test_a_frequency_is_found_among_many_local_minima(start):
 
 
 def test_parameters_of_far_apart_sizes_need_no_start():
-    x = np.linspace(80, 800, 14)
-    y = rise(x, 240, 5.5e-4) + np.random.default_rng(0).normal(0, 0.1, 14)
+    # Misra1a and its certified values, from NIST's Statistical Reference Datasets (Misra, 1978).
+    x = [77.6, 114.9, 141.1, 190.8, 239.9, 289.0, 332.8]
+    x += [378.4, 434.8, 477.3, 536.8, 593.1, 689.1, 760.0]
+    y = [10.07, 14.73, 17.94, 23.93, 29.61, 35.18, 40.02]
+    y += [44.82, 50.76, 55.05, 61.01, 66.40, 75.47, 81.78]
     draws = quick_fit(rise, x, y)
     assert draws.reliable
-    assert list(draws.best.values.values()) == pytest.approx(curve_fit(rise, x, y, [240, 5e-4])[0])
+    assert list(draws.best.values.values()) == pytest.approx([238.94212918, 5.5015643181e-4])
+    assert list(draws.best.stderr.values()) == pytest.approx([2.7070075241, 7.2668688436e-6])
+    assert (draws.best.chi2, draws.best.dof) == (pytest.approx(0.12455138894), 12)
 
 
 @pytest.mark.parametrize("sigma", [0.1, None])

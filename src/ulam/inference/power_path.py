@@ -1,11 +1,11 @@
 """The way from a prior to its posterior, through powers of the likelihood."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ulam._util.errors import ResultWarning, UlamValueError
+from ulam._util.errors import ResultWarning, UlamTypeError, UlamValueError
 from ulam._util.typing import Floats, Mask
 from ulam._util.validation import show_point
 from ulam.random.stream import Stream
@@ -37,6 +37,11 @@ class PowerPath:
     def __init__(
         self, loglike: Callable[..., Any], prior: Any, args: Any, vectorized: bool | None
     ) -> None:
+        if isinstance(prior, Mapping):
+            raise UlamTypeError(
+                "evidence takes its priors by position, not by name; pass list(prior.values()), "
+                "and read the parameters as p[0], p[1], ... in loglike"
+            )
         target = as_target(prior)
         if not (target.normalized or (isinstance(target, Box) and target.is_plain)):
             raise UlamValueError(

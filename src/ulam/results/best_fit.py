@@ -43,9 +43,9 @@ class BestFit:
         return cls(values, cov, float(data["chi2"]), int(data["dof"]))
 
     def __str__(self) -> str:
-        stderr = self.stderr
         values = ", ".join(
-            f"{name} = {rounded(v, stderr[name])}" for name, v in self.values.items()
+            f"{name} = {rounded(v, error) if error < np.inf else f'{v:.6g} ± {error}'}"
+            for (name, v), error in zip(self.values.items(), self.stderr.values(), strict=True)
         )
         return f"best fit {values}; χ² = {self.chi2:.6g} on {self.dof} degrees of freedom"
 
