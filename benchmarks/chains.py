@@ -1,6 +1,6 @@
 """Markov chains: effective samples a second beside emcee, and the coverage of error bars.
 
-Run `python benchmarks/chains.py [speed] [warmup] [coverage] [--runs N]`.
+Run `python benchmarks/chains.py [--quick] [speed] [warmup] [coverage] [--runs N]`.
 """
 
 import argparse
@@ -12,14 +12,13 @@ import arviz
 import emcee
 import numpy as np
 import scipy.stats as st
+from report import table
 from threadpoolctl import threadpool_limits
 
 import ulam
 
 WALKERS = 256
 DRAWS = 1 << 20
-SPEED_TARGET = 15
-COVERAGE_TARGET = 0.93
 
 
 def gaussian(dim):
@@ -80,24 +79,18 @@ def run_emcee(logpdf, exact, dim):
     return ess / seconds, ess / (WALKERS * steps * thin)
 
 
-def speed():
-    print("| target | effective samples a second, Ulam | emcee | ratio | target ratio "
-          "| per evaluation, Ulam | emcee |")  # fmt: skip
-    print("|---|---|---|---|---|---|---|")
-    cases = [(f"Gaussian, d = {d}", *gaussian(d), d, SPEED_TARGET) for d in (2, 5, 10, 20)]
-    for name, logpdf, exact, dim, target in [*cases, ("banana, d = 2", *banana(), 2, "none")]:
+def speed(dims):
+    rows, cases = [], [(f"Gaussian, d = {d}", *gaussian(d), d) for d in dims]
+    for name, logpdf, exact, dim in [*cases, ("banana, d = 2", *banana(), 2)]:
         ours, theirs = run_ulam(logpdf, dim), run_emcee(logpdf, exact, dim)
-        print(
-            f"| {name} | {ours[0]:,.0f} | {theirs[0]:,.0f} | {ours[0] / theirs[0]:.0f} | {target} "
-            f"| {ours[1]:.2g} | {theirs[1]:.2g} |",
-            flush=True,
-        )
+        rates = (f"{each:,.0f}" for each in (ours[0], theirs[0], ours[0] / theirs[0]))
+        rows.append([name, *rates, f"{ours[1]:.2g}", f"{theirs[1]:.2g}"])
+    columns = ["target", "a CPU second: Ulam", "emcee", "ratio", "an evaluation: Ulam", "emcee"]
+    table("Effective samples", columns, rows)
 
 
 def warmup():
-    print("| standard normal | draws | seeds | evaluations: mean | most | CPU seconds |")
-    print("|---|---|---|---|---|---|")
-    calls = []
+    rows, calls = [], []
 
     def logpdf(x):
         calls[-1] += x.shape[-1]
@@ -109,12 +102,12 @@ def warmup():
         for seed in range(seeds):
             calls.append(0)
             ulam.sample(ulam.Density(logpdf, dim=dim), n, sampler=sampler, seed=seed, n_jobs=1)
-        print(
-            f"| d = {dim}, from {'no start' if start is None else 'the mode'} | {n:,} | {seeds} "
-            f"| {np.mean(calls):,.0f} | {max(calls):,} "
-            f"| {(time.process_time() - began) / seeds:.2f} |",
-            flush=True,
-        )
+        seconds = (time.process_time() - began) / seeds
+        name = f"d = {dim}, from {'no start' if start is None else 'the mode'}"
+        counts = (f"{each:,.0f}" for each in (n, seeds, np.mean(calls), max(calls)))
+        rows.append([name, *counts, f"{seconds:.2f}"])
+    columns = ["standard normal", "draws", "seeds", "evaluations: mean", "most", "CPU seconds"]
+    table("Short runs", columns, rows)
 
 
 def two_modes(x):
@@ -135,6 +128,7 @@ def coverage_cases():
     def blurred_prior(x):
         return -50 * ((x - 1) ** 2).sum(axis=0) - len(x) * np.log(0.1 * np.sqrt(2 * np.pi))
 
+    by_ladders = partial(ulam.evidence, sampler="tempering")
     cut = 2 - 24 / np.expm1(4)
     blurred = st.norm(0, np.sqrt(25.01)).logpdf(1)
     return [
@@ -147,48 +141,51 @@ def coverage_cases():
         ("expect, tempering", expect(lambda x: x[0] > 0, two_modes, "tempering", dim=2), 0.7),
         *(
             (
-                f"evidence, Gaussian in {d}-D",
-                partial(ulam.evidence, blurred_prior, [st.norm(0, 5)] * d, n=n),
+                f"ladders of evidence, Gaussian in {d}-D",
+                partial(by_ladders, blurred_prior, [st.norm(0, 5)] * d, n=n),
                 d * blurred,
             )
             for d, n in ((2, 100_000), (6, 400_000))
         ),
         (
-            "evidence, two modes",
-            partial(ulam.evidence, two_modes, [(-20, 20)] * 2, n=200_000),
+            "ladders of evidence, two modes",
+            partial(by_ladders, two_modes, [(-20, 20)] * 2, n=200_000),
             -np.log(1600),
         ),
     ]
 
 
 def coverage(runs):
-    print(f"| 95% intervals, {runs} runs | coverage | target | runs with a warning |")
-    print("|---|---|---|---|")
-    overall = []
+    rows = []
     for name, run, exact in coverage_cases():
         results = [run(seed=seed, n_jobs=1) for seed in range(runs)]
         covered = np.mean([low <= exact <= high for low, high in (r.interval() for r in results)])
-        warned = sum(not result.reliable for result in results)
-        overall.append(covered)
-        print(f"| {name} | {covered:.1%} | {COVERAGE_TARGET:.0%} | {warned} |", flush=True)
-    print(f"| all | {np.mean(overall):.1%} | {COVERAGE_TARGET:.0%} | |")
+        rows.append([name, covered, sum(not result.reliable for result in results)])
+    _, covered, warned = zip(*rows, strict=True)
+    rows.append(["all", np.mean(covered), sum(warned)])
+    rows = [[name, f"{share:.1%}", count] for name, share, count in rows]
+    table(f"95% intervals, {runs} runs", ["case", "coverage", "runs with a warning"], rows)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help="speed, warmup, coverage or, by default, all")
     parser.add_argument("--runs", type=int, default=100, help="runs for each coverage figure")
+    parser.add_argument("--quick", action="store_true", help="up to 5 dimensions, and 10 runs")
+    if parser.parse_args().quick:
+        parser.set_defaults(runs=10)
     options = parser.parse_args()
+    parts = {
+        "speed": partial(speed, (2, 5) if options.quick else (2, 5, 10, 20)),
+        "warmup": warmup,
+        "coverage": partial(coverage, options.runs),
+    }
+    if not set(options.parts) <= set(parts):
+        parser.error(f"the parts are {', '.join(parts)}")
     warnings.simplefilter("ignore", ulam.UlamWarning)
     with threadpool_limits(1):
-        if "speed" in options.parts or not options.parts:
-            speed()
-            print()
-        if "warmup" in options.parts or not options.parts:
-            warmup()
-            print()
-        if "coverage" in options.parts or not options.parts:
-            coverage(options.runs)
+        for name in options.parts or parts:
+            parts[name]()
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """`evidence` on models with known values: its misses, and its error beside nested samplers.
 
-Run `python benchmarks/evidence.py [--seeds N] [--peers dynesty nautilus] [--peer-seeds N]`.
+Run `python benchmarks/evidence.py [--quick] [--models NAME ...] [--seeds N] [--peers NAME ...]`.
 """
 
 import argparse
@@ -10,13 +10,17 @@ from pathlib import Path
 
 import numpy as np
 from evidence_problems import models
-from report import table
+from report import table, two_digits
 from threadpoolctl import threadpool_limits
 
 import ulam
 
 # A peer that has not finished by then is left out of the means.
 MOST_CALLS = 1_500_000
+# Ulam's runs at a peer's number of evaluations.
+SEEDS_BESIDE = 5
+# The models that take seconds, for dynesty too.
+QUICK = ["d = 2", "egg box", "d = 4", "schools"]
 
 
 def run_dynesty(model, seed):
@@ -62,10 +66,10 @@ def run_ulam(model, seeds, **options):
     ]
 
 
-def calibration(seeds):
+def calibration(chosen, seeds):
     """Prints the table, and gives each model's RMS error and evaluations."""
     rows, errors = [], {}
-    for model in models():
+    for model in chosen:
         results = run_ulam(model, seeds)
         silent = [each for each in results if each.reliable]
         misses = sum(not each.interval()[0] <= model.exact <= each.interval()[1] for each in silent)
@@ -80,39 +84,48 @@ def calibration(seeds):
     return errors
 
 
-def beside(peer, errors, options):
+def beside(peer, chosen, errors, options):
     """At the peer's own cost, and with its error scaled as 1 / √n to Ulam's default cost."""
     rows, ratios = [], []
-    for model in models():
+    for model in chosen:
         values, stated, calls = peer_runs(peer, model, options.peer_seeds, options.cache)
         if calls.max() >= MOST_CALLS:
-            rows.append([model.name, f"over {MOST_CALLS:,}", "unfinished", "", "", ""])
+            rows.append([model.name, f"over {MOST_CALLS:,}", "unfinished", "", "", "", ""])
             continue
         # A few runs measure an error poorly, so the peer's own figure stands in for it.
         theirs, n = rms(values - model.exact if len(values) >= 5 else stated), int(calls.mean())
-        ours = rms([each.value - model.exact for each in run_ulam(model, 3, n=n)])
+        results = run_ulam(model, SEEDS_BESIDE, n=n)
+        ours = rms([each.value - model.exact for each in results])
+        warned = sum(not each.reliable for each in results)
         usual, usual_n = errors[model.name]
         ratios.append([theirs / ours, theirs * np.sqrt(n / usual_n) / usual])
         figures = (f"{each:.1e}" for each in (theirs, ours))
-        rows.append([model.name, f"{n:,}", *figures, *(f"{each:.1f}" for each in ratios[-1])])
-    means = np.exp(np.log(ratios).mean(axis=0))
-    rows.append(["geometric mean", "", "", "", *(f"{each:.1f}" for each in means)])
-    columns = ["model", "evaluations", peer, "Ulam", "ratio", "ratio at Ulam's default n"]
+        rows.append([model.name, f"{n:,}", *figures, warned, *map(two_digits, ratios[-1])])
+    means = {"geometric mean": np.exp(np.log(ratios).mean(axis=0)), "median": np.median(ratios, 0)}
+    rows += [[name, "", "", "", "", *map(two_digits, both)] for name, both in means.items()]
+    columns = ["model", "evaluations", peer, "Ulam", "warned", "ratio", "ratio at Ulam's default n"]
     table(f"The error of log Z beside {peer}", columns, rows)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="six models, 2 seeds, and dynesty")
+    parser.add_argument("--models", nargs="+", default=[""], help="those whose names hold these")
     parser.add_argument("--seeds", type=int, default=20)
     parser.add_argument("--peers", nargs="*", choices=PEERS, default=list(PEERS))
     parser.add_argument("--peer-seeds", type=int, default=1)
     parser.add_argument("--cache", type=Path, help="a file that keeps the peers' runs")
+    if parser.parse_args().quick:
+        parser.set_defaults(models=QUICK, seeds=2, peers=["dynesty"])
     options = parser.parse_args()
+    chosen = [model for model in models() if any(part in model.name for part in options.models)]
+    if not chosen:
+        parser.error(f"the models are {'; '.join(model.name for model in models())}")
     warnings.simplefilter("ignore")
     with threadpool_limits(1):
-        errors = calibration(options.seeds)
+        errors = calibration(chosen, options.seeds)
         for peer in options.peers:
-            beside(peer, errors, options)
+            beside(peer, chosen, errors, options)
 
 
 if __name__ == "__main__":

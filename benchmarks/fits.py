@@ -1,6 +1,7 @@
 """`fit` beside SciPy's `curve_fit`, on NIST's nonlinear regression sets from both certified starts.
 
-Run `python benchmarks/fits.py [--n N] [--no-start] [names]`. data/nist.json credits the data.
+Run `python benchmarks/fits.py [--quick] [--n N] [--no-start] [names]`. The data and their credit
+are in data/nist.json.
 """
 
 import argparse
@@ -103,8 +104,11 @@ def run_ulam(model, data, start, n):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", default=list(MODELS))
-    parser.add_argument("--n", type=int, default=100_000)
+    parser.add_argument("--quick", action="store_true", help="few draws, and the totals alone")
+    parser.add_argument("--n", type=int, default=100_000, help="the draws of each fit")
     parser.add_argument("--no-start", action="store_true", help="give neither program a start")
+    if parser.parse_args().quick:
+        parser.set_defaults(n=1000)
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     rows, counts, everything = [], [], sets()
@@ -118,7 +122,8 @@ def main():
             # Terms that change places give other values and the same curve, which is not wrong.
             counts.append([1, theirs >= 4, ours >= 4, is_least, not (is_least or codes), not codes])
     columns = ["set", "start", "curve_fit", "Ulam", "Ulam's standard errors", "warnings"]
-    table("Digits that agree with the certified values", columns, rows)
+    if not options.quick:
+        table("Digits that agree with the certified values", columns, rows)
     columns = ["fits", "curve_fit to 4 digits", "Ulam to 4 digits", "Ulam at the certified χ²"]
     table("In all", [*columns, "wrong with no warning", "no warning"], [np.sum(counts, axis=0)])
 
