@@ -25,14 +25,14 @@ NAMES = [
     "plugins",
     "calibration",
 ]
-# The scripts behind the README's figures, with the arguments that leave out their other parts.
+# The parts behind the README's figures, and a short form of the evidence benchmark.
 QUICK = {
     "accuracy": "--sets held-out",
     "tolerance": "--jobs 2",
     "probability": "",
     "calibration": "--kinds classroom traps --budgets 65536 "
     "--methods auto 'vegas package' qmc_quad",
-    "chains": "--quick",
+    "chains": "speed",
     "fits": "--quick",
     "evidence": "--quick",
 }
@@ -41,7 +41,7 @@ QUICK = {
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "--quick", action="store_true", help="only the README's figures, in under 20 minutes"
+        "--quick", action="store_true", help="the headline figures, in under 20 minutes"
     )
     chosen = QUICK if parser.parse_args().quick else dict.fromkeys(NAMES, "")
     failed = []
