@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import assert_right, codes
+from helpers import assert_right, codes, quietly
 
 import ulam
 
@@ -107,3 +107,16 @@ def test_a_checkpoint_with_no_estimate_yet_says_so(tmp_path):
         run("replicate", tmp_path / "run.json", 0)
     with pytest.raises(ulam.UlamError, match="no estimate; repeat the call"):
         ulam.load(tmp_path / "run.json")
+
+
+def test_a_finished_study_keeps_the_warnings_of_its_replay(tmp_path):
+    def ignores_its_stream(stream, scale=1):
+        return scale * np.random.random()
+
+    paths = tmp_path / "replicate.json", tmp_path / "simulate.json"
+    quietly(ulam.replicate, ignores_its_stream, 50, seed=1, checkpoint=paths[0])
+    quietly(
+        ulam.simulate, ignores_its_stream, {"scale": [1, 2]}, replicates=50, checkpoint=paths[1]
+    )
+    for result in (ulam.load(paths[0]), *(cell.result for cell in ulam.load(paths[1]).cells)):
+        assert "outside_randomness" in [warning.code for warning in result.warnings]

@@ -94,6 +94,10 @@ class Recorder:
             self._note()
             self._reduction = None
 
+    def amend(self, state: Any) -> None:
+        with self._lock:
+            self._unwritten |= self.checkpoint.annotate(self.stages - 1, state=encode(state))
+
     def discard_last_stage(self) -> None:
         with self._lock:
             self.stages -= 1

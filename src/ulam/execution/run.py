@@ -147,6 +147,11 @@ class Run:
         if self.recorder is not None:
             self.recorder.discard_last_stage()
 
+    def amend(self, state: Any) -> None:
+        """The last stage's state has changed since that ended."""
+        if self.recorder is not None:
+            self.recorder.amend(state)
+
     def reduce(
         self,
         work: Callable[..., Result],

@@ -76,6 +76,11 @@ def _unfinished(result: Any, stage: Mapping[str, Any]) -> Any:
     return warned(result)
 
 
+def _replicates(identity: dict[str, Any], seed: Any, stored: Any) -> Any:
+    state = Replicated.of(stored)
+    return state.seen[""].estimate(seed, state.warnings(""), {})
+
+
 def _draws(identity: dict[str, Any], seed: Any, results: list[dict[str, Any]]) -> Draws:
     scalar = identity["target"][1].size == 1
     return joined_draws(results, seed, scalar=scalar, discrete=False)
@@ -104,7 +109,7 @@ def _study(identity: dict[str, Any], seed: Any, records: list[dict[str, Any]]) -
 _FROM_STATE: dict[str | None, Callable[[dict[str, Any], Any, Any], Any]] = {
     None: integral_so_far,
     "evidence": evidence_so_far,
-    "replicate": lambda _, seed, state: Replicated.of(state).seen[""].estimate(seed, [], {}),
+    "replicate": _replicates,
     "simulate": study_so_far,
     "sample": _draws,
     "compare": _study,

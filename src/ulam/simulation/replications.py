@@ -60,11 +60,16 @@ class Replicated:
     Attributes:
         turns: the stage under way.
         about: what the caller needs to make a result from a checkpoint.
+        warned: the codes and messages of the warnings that replaying brought out.
     """
 
     seen: dict[str, OutputAccumulator] = field(default_factory=dict)
     turns: Turns = field(default_factory=lambda: Turns([""]))
     about: Any = None
+    warned: dict[str, list[list[str]]] = field(default_factory=dict)
+
+    def warnings(self, key: str) -> list[ResultWarning]:
+        return [ResultWarning(*each) for each in self.warned.get(key, [])]
 
     @classmethod
     def of(cls, stored: "Replicated | OutputAccumulator") -> "Replicated":
@@ -116,13 +121,18 @@ class Replications:
         """Give each so many replicates, and find the warnings that replaying some brings out."""
         self._grow(count)
         try:
-            return self._warnings(self._run.used_processes)
+            found = self._warnings(self._run.used_processes)
         except NotAsRecorded:
             self._run.discard_last_stage()
             self._known = {}
             self._state.seen |= {key: self._empty() for key in self._simulations}
             self._grow(count)
-            return self._warnings(by_workers=False)
+            found = self._warnings(by_workers=False)
+        if any(each != self._state.warnings(key) for key, each in found.items()):
+            for key, warnings in found.items():
+                self._state.warned[key] = [[each.code, each.message] for each in warnings]
+            self._run.amend(self._state)
+        return found
 
     def _grow(self, count: int) -> None:
         state = self._state

@@ -134,7 +134,9 @@ def study_so_far(identity: dict[str, Any], seed: Any, state: Replicated) -> Stud
             f"this is the result of {seen.merged:,} replicates so far. Repeat the call to go on"
         )
         warnings = [ResultWarning("unfinished", message)] * (seen.merged < cell.n)
-        result = seen.estimate(cell.seed, warnings, {}) if seen.outputs else None
+        result = (
+            seen.estimate(cell.seed, state.warnings(key) + warnings, {}) if seen.outputs else None
+        )
         cells.append(_completed(cell, seen, result))
     return SimulationStudy(tuple(cells), seed)
 
