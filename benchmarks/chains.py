@@ -85,7 +85,7 @@ def speed(dims):
         ours, theirs = run_ulam(logpdf, dim), run_emcee(logpdf, exact, dim)
         rates = (f"{each:,.0f}" for each in (ours[0], theirs[0], ours[0] / theirs[0]))
         rows.append([name, *rates, f"{ours[1]:.2g}", f"{theirs[1]:.2g}"])
-    columns = ["target", "a CPU second: Ulam", "emcee", "ratio", "an evaluation: Ulam", "emcee"]
+    columns = ["Target", "A CPU second: Ulam", "emcee", "Ratio", "An evaluation: Ulam", "emcee"]
     table("Effective samples", columns, rows)
 
 
@@ -106,7 +106,7 @@ def warmup():
         name = f"d = {dim}, from {'no start' if start is None else 'the mode'}"
         counts = (f"{each:,.0f}" for each in (n, seeds, np.mean(calls), max(calls)))
         rows.append([name, *counts, f"{seconds:.2f}"])
-    columns = ["standard normal", "draws", "seeds", "evaluations: mean", "most", "CPU seconds"]
+    columns = ["Standard normal", "Draws", "Seeds", "Evaluations: mean", "Most", "CPU seconds"]
     table("Short runs", columns, rows)
 
 
@@ -164,7 +164,7 @@ def coverage(runs):
     _, covered, warned = zip(*rows, strict=True)
     rows.append(["all", np.mean(covered), sum(warned)])
     rows = [[name, f"{share:.1%}", count] for name, share, count in rows]
-    table(f"95% intervals, {runs} runs", ["case", "coverage", "runs with a warning"], rows)
+    table(f"95% intervals, {runs} runs", ["Case", "Coverage", "Runs with a warning"], rows)
 
 
 def main():

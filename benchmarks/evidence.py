@@ -79,7 +79,7 @@ def calibration(chosen, seeds):
         rows.append([model.name, f"{error:.1e}", seeds - len(silent), misses, round(worst, 1)])
     _, _, warned, misses, worst = zip(*rows, strict=True)
     rows.append(["all", "", sum(warned), f"{sum(misses) / seeds / len(rows):.1%}", max(worst)])
-    columns = ["model", "RMS error", "warned", "silent misses", "worst silent, in standard errors"]
+    columns = ["Model", "RMS error", "Warned", "Silent misses", "Worst silent, in standard errors"]
     table(f"Defaults, {seeds} seeds", columns, rows)
     return errors
 
@@ -103,7 +103,7 @@ def beside(peer, chosen, errors, options):
         rows.append([model.name, f"{n:,}", *figures, warned, *map(two_digits, ratios[-1])])
     means = {"geometric mean": np.exp(np.log(ratios).mean(axis=0)), "median": np.median(ratios, 0)}
     rows += [[name, "", "", "", "", *map(two_digits, both)] for name, both in means.items()]
-    columns = ["model", "evaluations", peer, "Ulam", "warned", "ratio", "ratio at Ulam's default n"]
+    columns = ["Model", "Evaluations", peer, "Ulam", "Warned", "Ratio", "Ratio at Ulam's default n"]
     table(f"The error of log Z beside {peer}", columns, rows)
 
 

@@ -124,8 +124,8 @@ def main():
     columns = ["set", "start", "curve_fit", "Ulam", "Ulam's standard errors", "warnings"]
     if not options.quick:
         table("Digits that agree with the certified values", columns, rows)
-    columns = ["fits", "curve_fit to 4 digits", "Ulam to 4 digits", "Ulam at the certified χ²"]
-    table("In all", [*columns, "wrong with no warning", "no warning"], [np.sum(counts, axis=0)])
+    columns = ["Fits", "`curve_fit` to 4 digits", "Ulam to 4 digits", "Ulam at the certified χ²"]
+    table("In all", [*columns, "Wrong with no warning", "No warning"], [np.sum(counts, axis=0)])
 
 
 if __name__ == "__main__":
