@@ -1,8 +1,10 @@
 """`sample`: the points themselves, from any sampler."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import chain
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -130,9 +132,9 @@ def joined_draws(
     results: list[Result], seed: Any, *, scalar: bool, discrete: bool, warmup: Any = None
 ) -> Draws:
     """The segments' points as one `Draws`, with what their weights and chains show."""
-    results = _by_replicate(results)
-    points, grid = _assemble(results, "points")
-    weights, diagnostics, warnings = _weights(results), {}, []
+    groups = _by_replicate(results)
+    points, grid = _assemble(groups, itemgetter("points"))
+    weights, diagnostics, warnings = _weights(groups), {}, []
     has_densities = all(result.get("log_density") is not None for result in results)
     if weights is not None:
         diagnostics["ess"] = float(1 / (weights @ weights))
@@ -144,7 +146,7 @@ def joined_draws(
     return Draws(
         points=points[0] if scalar else points,
         weights=weights,
-        _log_density=_assemble(results, "log_density")[0][0] if has_densities else None,
+        _log_density=_assemble(groups, itemgetter("log_density"))[0][0] if has_densities else None,
         names=default_names(len(points), scalar=scalar),
         seed=seed,
         warnings=tuple(warnings),
@@ -291,19 +293,14 @@ def _last_state(results: list[Result], replicate: int) -> Any:
     return next(each["state"] for each in results[::-1] if each["replicate"] == replicate)
 
 
-def _by_replicate(results: list[Result]) -> list[Result]:
-    """Each replicate's segments in turn. Those of chains are joined into one."""
+def _by_replicate(results: list[Result]) -> list[list[Result]]:
+    """Each replicate's segments."""
     groups: dict[int, list[Result]] = {}
     for index, result in enumerate(results):
         groups.setdefault(result.get("replicate", index), []).append(result)
-    if not results[0]["chains"] or len(groups) == len(results):
-        return [result for group in groups.values() for result in group]
     for group in groups.values():
         group[:-1] = [_whole_steps(each, group[0]["chains"]) for each in group[:-1]]
-    return [
-        group[0] | {key: _side_by_side([each.get(key) for each in group]) for key in _BY_POINT}
-        for group in groups.values()
-    ]
+    return list(groups.values())
 
 
 def _side_by_side(arrays: list[Any]) -> Floats | None:
@@ -311,41 +308,41 @@ def _side_by_side(arrays: list[Any]) -> Floats | None:
     return np.atleast_2d(np.hstack(arrays)) if is_whole else None
 
 
-def _assemble(results: list[Result], key: str) -> tuple[Floats, tuple[int, int] | None]:
-    """The replicates' arrays side by side; from chains, one whole chain after another."""
-    arrays = [result[key] for result in results]
-    if not all(result["chains"] for result in results):
-        return (arrays[0] if len(arrays) == 1 else np.hstack(arrays)), None
-    counts = [result["chains"] for result in results]
-    length = min(array.shape[1] // count for array, count in zip(arrays, counts, strict=True))
-    rows = len(arrays[0])
-    joined = np.empty((rows, sum(array.shape[1] for array in arrays)))
+def _assemble(
+    groups: list[list[Result]], array_of: Callable[[Result], Floats]
+) -> tuple[Floats, tuple[int, int] | None]:
+    """The segments' arrays side by side; from chains, one whole chain after another."""
+    arrays = [[array_of(result) for result in group] for group in groups]
+    counts, flat = [group[0]["chains"] for group in groups], [*chain.from_iterable(arrays)]
+    if not all(counts):
+        return (flat[0] if len(flat) == 1 else np.hstack(flat)), None
+    sizes = [sum(array.shape[1] for array in own) for own in arrays]
+    length = min(size // count for size, count in zip(sizes, counts, strict=True))
+    joined = np.empty((len(flat[0]), sum(sizes)))
     start, loose = 0, sum(counts) * length
-    for array, count in zip(arrays, counts, strict=True):
-        size = count * length
-        for row, source in zip(joined, array, strict=True):
-            row[start : start + size].reshape(count, length)[...] = (
-                source[:size].reshape(-1, count).T
-            )
-        left = array.shape[1] - size
-        joined[:, loose : loose + left] = array[:, size:]
-        start, loose = start + size, loose + left
+    for own, count in zip(arrays, counts, strict=True):
+        done = 0
+        for array in own:
+            steps = min(array.shape[1] // count, length - done)
+            for row, source in zip(joined, array, strict=True):
+                chains = row[start : start + count * length].reshape(count, length)
+                chains[:, done : done + steps] = source[: steps * count].reshape(-1, count).T
+            left = array[:, steps * count :]
+            joined[:, loose : loose + left.shape[1]] = left
+            done, loose = done + steps, loose + left.shape[1]
+        start += count * length
     return joined, (sum(counts), length)
 
 
-def _weights(results: list[Result]) -> Floats | None:
-    if all(result["logs"] is None for result in results):
+def _log_weights(result: Result) -> Floats:
+    size = result["points"].shape[1]
+    return np.zeros((1, size)) if result["logs"] is None else np.atleast_2d(result["logs"][:size])
+
+
+def _weights(groups: list[list[Result]]) -> Floats | None:
+    if all(result["logs"] is None for group in groups for result in group):
         return None
-    filled = [
-        result
-        | {
-            "logs": np.zeros(result["points"].shape[1])
-            if result["logs"] is None
-            else result["logs"]
-        }
-        for result in results
-    ]
-    logs = _assemble([result | {"logs": result["logs"][None]} for result in filled], "logs")[0][0]
+    logs = _assemble(groups, _log_weights)[0][0]
     top = logs.max()
     if top == -np.inf:
         raise UlamValueError(

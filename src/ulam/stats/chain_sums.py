@@ -1,6 +1,6 @@
 """Running sums of Markov chains that advance side by side."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -44,10 +44,13 @@ class ChainSums(Accumulator):
 
     def add_steps(self, values: Floats, exponent: Floats) -> "ChainSums":
         """`add` for values of shape `(k, steps, chains)` whose sums cannot overflow."""
-        split = max(self.steps[0] - self.seen, 0)
-        sums = np.stack([values[:, :split].sum(axis=1), values[:, split:].sum(axis=1)], axis=1)
-        merged = self.merge(ChainSums(sums, exponent, [0, 0]))
-        return replace(merged, seen=self.seen + values.shape[1])
+        split, units = max(self.steps[0] - self.seen, 0), np.maximum(self.exponent, exponent)
+        sums, shift = self.in_units(units).copy(), (exponent - units)[:, None]
+        for half, part in enumerate((values[:, :split], values[:, split:])):
+            if part.shape[1]:
+                total = part.sum(axis=1)
+                sums[:, half] += rescale(total, shift) if np.count_nonzero(shift) else total
+        return ChainSums(sums, units, self.steps, self.seen + values.shape[1])
 
     def merge(self, other: "ChainSums") -> "ChainSums":
         """With a further run of the same chains, whose halves join these."""

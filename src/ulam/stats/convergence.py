@@ -127,7 +127,8 @@ class SplitDiagnostics:
         z = block[: 2 * self._half - seen] - self._centre
         z *= self._inverse_spread
         np.clip(z, -_CLIP, _CLIP, out=z)
-        for half in np.split(z, [max(self._half - seen, 0)]):
+        split = max(self._half - seen, 0)
+        for half in filter(len, (z[:split], z[split:])):
             self._squares += np.einsum("svc,svc->v", half, half)
         self._signed = self._signed.add_steps(z.swapaxes(0, 1), units)
         self._folded = self._folded.add_steps(np.abs(z, out=z).swapaxes(0, 1), units)
