@@ -110,6 +110,7 @@ def test_a_cached_helper_in_a_single_file(write):
 
 def test_a_difference_that_only_values_show_keeps_the_run_here(write):
     model = write()
+    assert_same_on_workers(model.sim)  # Or this process would finish before they have started.
     model.HIDDEN.scale = 3
     with pytest.warns(ulam.UlamWarning, match="workers_differ.*other values"):
         result = ulam.integrate(model.hidden, (0, 1), n=4096, seed=1, n_jobs=2)
