@@ -23,7 +23,7 @@ from threadpoolctl import threadpool_limits
 import ulam
 from ulam.stats.values import ValueAccumulator
 
-ROUNDS = 5
+ROUNDS = 15
 NAMES = {
     "asian": "Asian payoff",
     "qmc_quad": "`qmc_quad`",

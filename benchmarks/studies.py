@@ -7,11 +7,12 @@ import sys
 import tempfile
 import time
 import timeit
+from functools import partial
 
 import joblib
 import numpy as np
 import psutil
-from report import table
+from report import best_times, table
 
 import ulam
 
@@ -58,15 +59,16 @@ def spin(rng, rounds):
     return sum(np.exp(rng.uniform(8192)).mean() for _ in range(rounds))
 
 
-def speed_up(seconds=8):
+def speed_up(seconds=4):
     each = best(lambda: spin(ulam.stream(seed=1), 200)) / 200
     ulam.replicate(spin, 8, args=(2000,), n_jobs=2)
     for replicates in (6, 16, 4000):
         options = {"args": (round(seconds / replicates / each),), "seed": 1}
-        one, two, auto = (
-            best(lambda r=replicates, j=jobs, o=options: ulam.replicate(spin, r, n_jobs=j, **o), 1)
+        calls = {
+            jobs: partial(ulam.replicate, spin, replicates, n_jobs=jobs, **options)
             for jobs in (1, 2, "auto")
-        )
+        }
+        one, two, auto = best_times(calls, 3).values()
         figure = f'{one / two:.2f}; {one / auto:.2f} with `n_jobs="auto"`'
         yield f"Speed-up of two workers on {replicates:,} replicates", figure
 
