@@ -31,9 +31,8 @@ class Comparison:
         return self.points < _COMPARED_POINTS
 
     @property
-    def has_failed(self) -> bool:
-        is_slow = not self.is_open and self.piece_seconds > _MOST_SHARE * self.whole_seconds
-        return self.differs or is_slow
+    def is_slow(self) -> bool:
+        return not self.is_open and self.piece_seconds > _MOST_SHARE * self.whole_seconds
 
     def add(self, m: int, whole_seconds: float, piece_seconds: float, *, is_same: bool) -> None:
         self.points += m
@@ -57,4 +56,4 @@ class Splits:
             return None
         comparison = self._comparisons[m.bit_length(), (m // pieces).bit_length()]
         edges = [*(m // _COLUMNS * piece // pieces * _COLUMNS for piece in range(pieces)), m]
-        return None if comparison.has_failed else (edges, comparison)
+        return None if comparison.is_slow else (edges, comparison)

@@ -14,7 +14,8 @@ from ulam.samplers.adaptive.composition import Composition
 from ulam.samplers.sobol import Sobol
 from ulam.stats.tails import pareto_shape, tail_length
 from ulam.stats.weights import effective_size, resample, temper
-from ulam.targets import Batch, Box
+from ulam.targets import Batch
+from ulam.targets.box import unit_cube
 
 # Ladders seldom reach this error. Weights that are less sure give way to them, or get a warning.
 SERIOUS = 0.01
@@ -183,7 +184,7 @@ class Checker:
 
     def _pilot_run(self, composition: Composition, size: int) -> WeightedRun:
         real = self._real
-        cube = Box([(0.0, 1.0)] * real.target.dim)
+        cube = unit_cube(real.target.dim)
         unit = np.hstack([each.points.copy() for each in Sobol().draw(cube, size, self._stream)])
         last, space = composition.forward(Batch(unit))
         batch = composition.to_target(real.target, last, space)

@@ -17,6 +17,7 @@ from ulam.integration.problem import Problem
 from ulam.random.seeding import Streams
 from ulam.simulation.inputs import Inputs
 from ulam.targets import Box
+from ulam.targets.box import unit_cube
 
 State = TypeVar("State")
 # Long replicates are more accurate, and many give a steadier error bar.
@@ -54,7 +55,7 @@ class Nets:
 
     @cached_property
     def _cube(self) -> Box:
-        return Box([(0, 1)] * self.dim)
+        return unit_cube(self.dim)
 
 
 @dataclass(frozen=True)

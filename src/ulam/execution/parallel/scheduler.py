@@ -3,7 +3,6 @@
 import pickle
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from operator import attrgetter
 from queue import Empty, SimpleQueue
 from typing import Any
 
@@ -26,7 +25,6 @@ MOST_DEATHS = 4
 # What a task may bring back, and how much may wait behind a slow one, keeps memory flat.
 _TASK_REPLICATES, _TASK_BYTES = 2048, 1 << 22
 _WAITING_TASKS, _WAITING_BYTES = 32, 1 << 26
-_deaths = attrgetter("deaths")
 
 
 @dataclass(eq=False)
@@ -127,7 +125,7 @@ class Scheduler:
         if not (out := self._ranges_out()):
             return True
         # Replicates that saw two deaths run alone, so that a third shows the cause.
-        if len(out) >= self.executor.slots or max(map(_deaths, [indices, *out])) >= 2:
+        if len(out) >= self.executor.slots or any(other.deaths >= 2 for other in [indices, *out]):
             return False
         oldest = min(out).start
         self._waiting = [entry for entry in self._waiting if entry[0] > oldest]
