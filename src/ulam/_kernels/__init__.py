@@ -5,10 +5,10 @@ from importlib import import_module
 
 from ulam._kernels.compiled import Compiled
 from ulam._kernels.source import checksum
-from ulam._kernels.twins import BINS, AxisMap, Kind, Summary, Twins
+from ulam._kernels.twins import BINS, NET_DIGITS, AxisMap, Kind, Summary, Twins
 from ulam._util.errors import UlamValueError
 
-__all__ = ["BINS", "AxisMap", "Kind", "Summary", "Twins", "available", "kernels"]
+__all__ = ["BINS", "NET_DIGITS", "AxisMap", "Kind", "Summary", "Twins", "available", "kernels"]
 
 
 def available() -> dict[str, Twins]:

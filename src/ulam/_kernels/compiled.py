@@ -29,6 +29,12 @@ class Compiled(Twins):
         self._native, self._level = native, level
         self.name = native.levels()[level]
 
+    def scrambled_net(self, uniforms: Floats, directions: Words) -> Words:
+        rows, _, dim = uniforms.shape
+        generator, halves = np.empty((rows, dim), np.uint64), _rows(uniforms.reshape(rows, -1))
+        self._native.scrambled_net(self._level, halves, np.ascontiguousarray(directions), generator)
+        return generator
+
     def sequence_points(
         self, kind: Kind, generator: Words, stretches: Iterable[range]
     ) -> Iterator[Floats]:

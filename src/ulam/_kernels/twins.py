@@ -15,12 +15,15 @@ from ulam._util.floats import ABOVE_ZERO, BELOW_ONE
 from ulam._util.typing import Floats, Ints
 
 BINS = 256
+NET_DIGITS = 52
 # Coordinates mapped at a time, so that the temporaries stay in the cache.
 _GROUP = 1 << 13
 _ONE = np.float64(1).view(np.uint64)
 # Bit `b` of each small index, at `[b, 0, index]`: one product does the work of as many doublings.
 _FEW_BITS = 5
 _BITS = (np.arange(1 << _FEW_BITS) >> np.arange(_FEW_BITS)[:, None, None] & 1).astype(np.uint64)
+_DIAGONAL = np.uint64(1) << np.arange(NET_DIGITS, dtype=np.uint64)[::-1, None, None]
+_BELOW_DIAGONAL = _DIAGONAL - np.uint64(1)
 
 
 class Kind(IntEnum):
@@ -72,6 +75,23 @@ class Twins:
     name = "numpy"
     # Kernels of one family give the same bits.
     family = "numpy"
+
+    def scrambled_net(self, uniforms: Floats, directions: Words) -> Words:
+        """A net's random shift, then its directions times a random unit lower triangular matrix.
+
+        Args:
+            uniforms: shape `(1 + count, 2, dim)`, for the high and the low half of each word.
+            directions: shape `(count, known)`. Row `j` has no binary digit after the `j`th. Any
+                further axes get random columns, which still give pairwise independent points.
+        """
+        count, known = directions.shape
+        # Two halves, since a generator may make no more than 31 bits.
+        halves = (uniforms * 2.0 ** (NET_DIGITS // 2)).astype(np.uint64)
+        words = halves[:, 0] << np.uint64(NET_DIGITS // 2) | halves[:, 1]
+        matrix = words[1:, None, :known] & _BELOW_DIAGONAL[:count] | _DIAGONAL[:count]
+        picked = np.where(directions & _DIAGONAL[:count], matrix, 0)
+        np.bitwise_xor.reduce(picked, out=words[1:, :known])
+        return np.asarray(words)
 
     def sequence_points(
         self, kind: Kind, generator: Words, stretches: Iterable[range]
@@ -151,7 +171,7 @@ class Twins:
     def uniform(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Floats:
         """The generator's next floats, with any 0 raised to `ABOVE_ZERO`."""
         u = generator.random(shape)
-        if u.size and not u.min():
+        if u.size and not u.item(u.argmin()):
             u[u == 0] = ABOVE_ZERO
         return u
 

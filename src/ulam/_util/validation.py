@@ -41,14 +41,18 @@ def brief(value: object) -> str:
 
 def whole_number(name: str, value: object, least: int = 1, most: int | None = None) -> int:
     """`value` as an int, within its limit; a float such as 1e6 is accepted when it is whole."""
-    advice = f"{option(name)} must be a whole number of at least {least}, not {brief(value)}"
-    if isinstance(value, bool) or not isinstance(value, Real):
-        raise UlamTypeError(advice)
-    if not isinstance(value, Integral) and not float(value).is_integer():
-        raise UlamValueError(advice)
-    number = int(value) if isinstance(value, Integral) else int(float(value))
+
+    def advice() -> str:
+        return f"{option(name)} must be a whole number of at least {least}, not {brief(value)}"
+
+    if isinstance(value, bool) or not isinstance(value, int | float | Real):
+        raise UlamTypeError(advice())
+    is_integer = isinstance(value, int | Integral)
+    if not (is_integer or float(value).is_integer()):
+        raise UlamValueError(advice())
+    number = int(value) if is_integer else int(float(value))  # type: ignore[arg-type]
     if number < least:
-        raise UlamValueError(advice)
+        raise UlamValueError(advice())
     require_within_limit(name, number, most)
     return number
 

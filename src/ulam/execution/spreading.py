@@ -78,7 +78,8 @@ class Spreader:
             values = function.evaluate(x, edges)
             meter.note(m, time.perf_counter() - began)
             return values
-        key = key_of(function.role, x, edges)
+        may_recur = self._journal.is_kept or self._ahead is not None or self._expected
+        key = key_of(function.role, x, edges) if may_recur else str(next(self._numbers))
         self._look_ahead()
         if self._expected.pop(key, None) is None and meter.is_costly(m):
             self._ahead = None  # The points depend on the values, so looking ahead wastes work.

@@ -197,7 +197,7 @@ def _widened(sample: Weighted, count: int, stream: Stream) -> Resampled:
     """Draws from a power of the posterior, and their effective number."""
     if not len(sample.logs):
         return Resampled(sample.x, 0.0)
-    weights = temper(sample.logs - (1 - _POWER) * sample.heights, count / 20)[0]
+    weights = temper(sample.logs - (1 - _POWER) * sample.heights, count / 20)
     # Truncation keeps a lucky point from ruling the fit (Ionides, 2008).
     weights = np.minimum(weights, 1 / math.sqrt(len(weights)))
     kept = resample(weights, count, stream.uniform())

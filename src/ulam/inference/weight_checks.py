@@ -178,7 +178,7 @@ class Checker:
     def _heavy_draws(self, sample: Weighted, weights: Floats) -> Resampled:
         """By what each point adds to the variance, tempered until there are enough for a fit."""
         elite = max(self._round * _ELITE, _FEWEST_EFFECTIVE)
-        chances = temper(sample.logs + np.log(np.minimum(weights, self._n)), elite)[0]
+        chances = temper(sample.logs + np.log(np.minimum(weights, self._n)), elite)
         kept = resample(chances, int(4 * elite), self._stream.uniform())
         return Resampled(sample.x[:, kept], min(effective_size(chances), elite))
 

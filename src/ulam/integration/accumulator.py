@@ -74,6 +74,8 @@ class ReplicateAccumulator:
 
     def merge(self, index: int, other: "ReplicateAccumulator") -> "ReplicateAccumulator":
         """Take in segment `index` of a stage, in place."""
+        if not index:  # No other segment is searched for jumps.
+            self.jumps = np.maximum(self.jumps, other.jumps)
         index %= len(self.sizes)
         if not self.sizes[index]:
             self.signature = self.signature if index else other.signature
@@ -88,14 +90,21 @@ class ReplicateAccumulator:
                 self.chains[index] = self.chains[index].merge(sums)
             else:
                 self.chains.append(sums)
-        higher = other.peak > self.peak
-        self.peak[higher], self.peak_at[higher] = other.peak[higher], other.peak_at[higher]
-        self.jumps = np.maximum(self.jumps, other.jumps)
+        self.note_peaks(other.peak, other.peak_at)
         self.weight = other.weight if self.weight in (None, other.weight) else math.nan
         self.drawn = max(self.drawn, other.drawn)
         self.overflowed += other.overflowed
         add_counts(self.counts, other.counts)
         return self
+
+    def note_peaks(self, peak: Floats, peak_at: Floats) -> None:
+        """Keep those that are higher. The arrays may be shared, so none is changed in place."""
+        higher = peak > self.peak
+        if (count := np.count_nonzero(higher)) == len(peak):
+            self.peak, self.peak_at = peak, peak_at
+        elif count:
+            self.peak = np.where(higher, peak, self.peak)
+            self.peak_at = np.where(higher[:, None], peak_at, self.peak_at)
 
     def first_segment(self) -> list[Floats]:
         """`opening`. In the files of Ulam 0.1.0, that segment is all of replicate 0."""
@@ -129,4 +138,4 @@ class ReplicateAccumulator:
             mean = old[0] + (mean - old[0]) * (moments.count / (before + moments.count))
             levels = np.array([mean, np.minimum(least, old[1]), np.maximum(most, old[2])])
         self.levels[:, index], self.exponents[index] = levels, exponent
-        self.sizes[index] += moments.count
+        self.sizes[index] = before + moments.count

@@ -81,11 +81,16 @@ def layout(sampler: Sampler, n: int, replicates: int | None) -> list[int]:
     return sizes
 
 
-def checked(sampler: Sampler, target: Target, n: int, batches: Iterable[Batch]) -> Iterator[Batch]:
+def checked(
+    sampler: Sampler, target: Target, n: int, batches: Iterable[Batch], *, is_first: bool = True
+) -> Iterator[Batch]:
     """The batches of one replicate, with points of shape `(d, m)`, exactly `n` in all.
 
     Finding a NaN among the points would cost a pass over them, so that is left to
     `blame_points`, for when the points are kept or a value turns out not to be finite.
+
+    Args:
+        is_first: they begin a stage, whose first batch is checked to lie in the target.
     """
     if isinstance(batches, Batch) or not isinstance(batches, Iterable):
         raise _blame(sampler, "must yield its batches from draw, not return them")
@@ -93,7 +98,7 @@ def checked(sampler: Sampler, target: Target, n: int, batches: Iterable[Batch]) 
     try:
         for batch in batches:
             batch = well_formed(sampler, target, batch)
-            if not out:
+            if is_first and not out:
                 _require_inside(sampler, target, batch)
             out += batch.points.shape[1]
             if out > n:
@@ -117,7 +122,7 @@ def review(
 ) -> tuple[dict[str, Any], list[ResultWarning]]:
     """The sampler's own diagnostics and warnings, with the acceptance rate if it counted one."""
     diagnostics, warnings = sampler.review(counts)
-    if np.sum(counts.get("proposed", 0)) > 0:
+    if "proposed" in counts and np.sum(counts["proposed"]) > 0:
         rate = float(np.sum(counts.get("accepted", 0)) / np.sum(counts["proposed"]))
         diagnostics = {"acceptance": rate, **diagnostics}
     return diagnostics, [ResultWarning(code, message) for code, message in warnings.items()]
@@ -143,13 +148,12 @@ def well_formed(sampler: Sampler, target: Target, batch: Batch) -> Batch:
         weights = np.asarray(given, dtype=float)
         if weights.shape not in ((), (m,)):
             raise _blame(sampler, f"gave {field} of shape {weights.shape} for {m} points")
-        fine: Any = np.True_
         if not kernels.is_finite(weights):
             fine = np.isfinite(weights) if field == "weights" else weights < np.inf
-        if not fine.all():
-            index = int(fine.argmin())
-            where = show_point(points[:, index])
-            raise _blame(sampler, f"gave {field} of {weights.flat[index]} at {where}")
+            if not fine.all():
+                index = int(fine.argmin())
+                where = show_point(points[:, index])
+                raise _blame(sampler, f"gave {field} of {weights.flat[index]} at {where}")
         if not weights.ndim or weights is not given:
             plain: dict[str, Any] = {field: weights if weights.ndim else float(weights)}
             batch = replace(batch, **plain)
@@ -159,20 +163,18 @@ def well_formed(sampler: Sampler, target: Target, batch: Batch) -> Batch:
 
 
 def _require_inside(sampler: Sampler, target: Target, batch: Batch) -> None:
-    """A look at some of a replicate's first points: any outside the target must have no weight."""
-    some = slice(None, None, batch.points.shape[1] // 256 | 1)
-    x, low, high = batch.points[:, some].copy(), target.low[:, None], target.high[:, None]
+    """Any point outside the target must have no weight."""
+    x, low, high = batch.points, target.low[:, None], target.high[:, None]
     if not np.count_nonzero((x < low) | (x > high)):
         return
     slack = 1e-12 * np.abs(x)
     outside = (x + slack < low) | (x - slack > high)
-    if outside.any():
-        strays = outside.any(axis=0) & (batch.log_magnitudes()[some] > -np.inf)
-        if strays.any():
-            where = show_point(x[:, strays.argmax()])
-            raise _blame(
-                sampler, f"gave {where}, outside the target; from_unit takes numbers in [0, 1)"
-            )
+    strays = outside.any(axis=0) & (batch.log_magnitudes() > -np.inf)
+    if strays.any():
+        where = show_point(x[:, strays.argmax()])
+        raise _blame(
+            sampler, f"gave {where}, outside the target; from_unit takes numbers in [0, 1)"
+        )
 
 
 def _name(sampler: Sampler) -> str:

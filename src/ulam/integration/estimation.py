@@ -129,7 +129,7 @@ class _IntegralStages:
 
 def _pilot(problem: Problem, sampler: Sampler, budget: Budget, run: Run) -> Pilot:
     # Controls are left out: they are not what the points are for.
-    wanted = np.r_[: problem.outputs, problem.rows - problem.ratio : problem.rows]
+    wanted = [*range(problem.outputs), *range(problem.rows - problem.ratio, problem.rows)]
 
     def integrand(batch: Batch) -> tuple[Floats, Floats]:
         batch = contract.well_formed(sampler, problem.target, batch)

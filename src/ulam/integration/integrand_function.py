@@ -34,7 +34,7 @@ class IntegrandFunction(BatchFunction):
         return NamedOutput(None, self.shape, self.is_complex, self.is_boolean, entries)
 
     def _stacked(self, result: Any, m: int) -> Floats:
-        if not isinstance(result, Mapping):
+        if type(result) is np.ndarray or not isinstance(result, Mapping):
             return self._noted(super()._stacked(result, m))
         parts = [
             np.full(m, each)
@@ -62,16 +62,12 @@ class IntegrandFunction(BatchFunction):
 
     def _probe_values(self, x: Floats) -> Floats:
         values = super()._probe_values(x)
-        if values.dtype.kind in "fc":
-            parts = np.r_[values.real.ravel(), values.imag.ravel()].astype(float)
-            # Single precision shows even after a cast: long fractions that fit its 24 bits.
-            digits = np.frexp(parts[np.isfinite(parts) & (parts % 1 != 0)])[0]
-            if len(set(digits[digits * 2**16 % 1 != 0])) > 2 and not (digits * 2**24 % 1).any():
-                self.precision = max(self.precision, _SINGLE)
+        if values.dtype.kind in "fc" and _were_single(values):
+            self.precision = max(self.precision, _SINGLE)
         return values
 
     def _noted(self, values: Floats) -> Floats:
-        if not self.probed and values.dtype.kind in "fc" and np.finfo(values.dtype).eps >= _SINGLE:
+        if not self.probed and values.dtype.char in "efF":
             self.precision = max(self.precision, float(np.finfo(values.dtype).eps))
         return values
 
@@ -99,3 +95,16 @@ class IntegrandFunction(BatchFunction):
                     "keep its shape, and add 0j to it if complex values are meant"
                 )
         return known
+
+
+def _were_single(values: Floats) -> bool:
+    """Single precision shows even after a cast: long fractions that fit its 24 bits."""
+    long = set()
+    for part in values.astype(complex).ravel().view(float).tolist():
+        if math.isfinite(part) and part % 1:
+            digits = math.frexp(part)[0]
+            if digits * 2**24 % 1:
+                return False
+            if digits * 2**16 % 1:
+                long.add(digits)
+    return len(long) > 2

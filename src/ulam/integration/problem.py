@@ -305,8 +305,10 @@ class Problem:
         return values if live is None else np.where(live, values, np.nan)
 
     def _values(self, x: Floats) -> Floats:
-        parts = [_real_rows(function(x)) for function in (self.function, *self.controls)]
-        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+        rows = _real_rows(self.function(x))
+        if not self.controls:
+            return rows
+        return np.concatenate([rows, *(_real_rows(control(x)) for control in self.controls)])
 
     def _pile_biases(self) -> Iterator[PileBias]:
         for pile in self.target.piles():
@@ -329,9 +331,8 @@ class Problem:
             for function in (self.function, *(self.controls if x.size else ())):
                 function.probe(x if x.size else np.zeros((self.target.dim, 1)))
         if x.size and not isinstance(self.target, Density) and self.target.has_unit_map:
-            corners = self.target.from_unit(np.tile([1e-7, 1 - 1e-7], (self.target.dim, 1)))
-            outliers = corners.points[:, corners.log_magnitudes() > -np.inf]
-            (self.where or self.function).probe_beside(x, outliers)
+            corners = self.target.from_unit(np.array([[1e-7, 1 - 1e-7]] * self.target.dim))
+            (self.where or self.function).probe_beside(x, corners.weighty_points())
         self._shape = self.function.shape
         return x
 

@@ -122,4 +122,4 @@ class Segments:
                 batches = sampler.segment(target, part, self.sizes[replicate], stream, state)
             else:
                 batches = sampler.draw(target, len(part), stream)
-        return contract.checked(sampler, target, len(part), batches), stream
+        return contract.checked(sampler, target, len(part), batches, is_first=not index), stream

@@ -4,6 +4,7 @@ import math
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,11 @@ class Stage:
     problem: Problem
     segments: Segments
     keep: int
+
+    @cached_property
+    def blank(self) -> ReplicateAccumulator:
+        """What every segment starts from. They share its arrays, which only a merge changes."""
+        return ReplicateAccumulator.empty(1, self.problem, self.keep)
 
     def __call__(self, index: int, state: dict[str, Any] | None = None) -> ReplicateAccumulator:
         segments, state = self.segments, dict(state or {})
@@ -102,12 +108,10 @@ class _Collector:
         self.whole, n = stage.segments.sizes[replicate], len(self.part)
         rows, dim = self.problem.rows, self.problem.target.dim
         self.look_for_jumps = index == 0 and dim == 1 and not self.sampler.independent
-        self.result = ReplicateAccumulator.empty(1, self.problem, stage.keep)
+        self.result = ReplicateAccumulator(**vars(stage.blank) | {"chains": [], "counts": {}})
         self.buffer = np.empty((rows, min(n, max(_CHUNK // rows, 1))))
         self.filled = self.seen = 0
         self.exponent: Floats | float = 0.0
-        # The largest term of each row in the buffer, and where it was.
-        self.largest, self.largest_at = np.zeros(rows), np.zeros((rows, dim))
 
     def add(self, batch: Batch) -> None:
         result, x = self.result, batch.points
@@ -123,6 +127,9 @@ class _Collector:
             self.flush()
         if m > self.buffer.shape[1]:
             self.buffer = np.empty((len(rows), m))
+        if not self.filled:
+            # The largest term of each row in the buffer, and where it was.
+            self.largest, self.largest_at = np.zeros(len(rows)), np.zeros((len(rows), len(x)))
         self.exponent = exponent
         place = self.buffer[:, self.filled : self.filled + m]
         if not kernels.store_terms(rows, x, place, self.largest, self.largest_at):
@@ -141,10 +148,9 @@ class _Collector:
     def flush(self) -> None:
         result = self.result
         result.values = result.values.add(self.buffer[:, : self.filled], self.exponent)
-        peak = np.log2(np.maximum(self.largest, 5e-324)) + self.exponent
-        higher = (peak > result.peak) & (self.largest > 0)
-        result.peak[higher], result.peak_at[higher] = peak[higher], self.largest_at[higher]
-        self.largest[:] = self.filled = 0
+        with np.errstate(divide="ignore"):
+            result.note_peaks(np.log2(self.largest) + self.exponent, self.largest_at)
+        self.filled = 0
 
     def _follow_chains(self, chains: int | None, terms: Terms) -> None:
         sums = self.result.chains
@@ -170,8 +176,8 @@ class _Collector:
                 logs = problem.target.logpdf(x[:, some])
                 values = values * np.exp(logs - logs.max(initial=-1e300))
             with np.errstate(divide="ignore"):
-                self.result.jumps = np.log2(jump_size(x[0, some], values, terms.rows[:, some]))
-            self.result.jumps += terms.exponent
+                sizes = jump_size(x[0, some], values, terms.rows[:, some])
+                self.result.jumps = np.log2(sizes) + terms.exponent
 
 
 def _spread(m: int) -> slice:

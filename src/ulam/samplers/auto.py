@@ -20,6 +20,7 @@ from ulam.transforms import BUILT_IN
 # effective sample size of this share of the points.
 _MOST_DENSITY_DIMENSIONS = 12
 _LEAST_EFFICIENCY = 0.2
+_OWN_TRANSFORMS = [kind() for kind in BUILT_IN.values()]
 
 
 class Auto(Uniform):
@@ -55,9 +56,7 @@ class Auto(Uniform):
         may_use_chains = is_density and target.dim > 1
         if may_use_chains and target.dim > _MOST_DENSITY_DIMENSIONS:
             return Metropolis().adapt(pilot)
-        transforms = self.transforms
-        if transforms is None:
-            transforms = [kind() for kind in BUILT_IN.values()]
+        transforms = _OWN_TRANSFORMS if self.transforms is None else self.transforms
         selection = Selection(pilot, transforms, Sobol())
         best = selection.best()
         if may_use_chains and (best is None or best.ess < _LEAST_EFFICIENCY * best.size):

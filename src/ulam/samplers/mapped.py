@@ -3,10 +3,12 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from ulam._kernels import AxisMap
 from ulam._util.caller import option, own_sampler
 from ulam.core.sampler import Sampler
 from ulam.random.stream import Stream
@@ -66,16 +68,24 @@ class Mapped(Sampler):
 
     def _fused(self, target: Target, start: int, n: int, stream: Stream) -> Iterator[Batch] | None:
         """If a sequence goes straight into a map of its axes, one kernel does both."""
-        composition, dim = self.composition, self._cube.dim
-        outer, inner = composition.transforms[:-1], composition.transforms[-1:]
-        table = inner[0].table if inner and isinstance(inner[0], TabulatedAxes) else None
-        if table is None or not (isinstance(self.points, SequenceSampler)):
+        if self._innermost is None or not isinstance(self.points, SequenceSampler):
             return None
-        by, sequence = table.as_map(dim), self.points.sequence(dim, start + n, stream)
+        (by, rest), sequence = self._innermost, self.points.sequence(target.dim, start + n, stream)
+        return self._placed(
+            target, rest, sequence.mapped_blocks(start, n, stretch_length(target), by)
+        )
+
+    @cached_property
+    def _innermost(self) -> tuple[AxisMap, Composition] | None:
+        """The innermost transform if it maps each axis by a table, and the others."""
+        composition = self.composition
+        outer, inner = composition.transforms[:-1], composition.transforms[-1:]
+        if not (inner and isinstance(inner[0], TabulatedAxes) and inner[0].table is not None):
+            return None
+        by = inner[0].table.as_map(self._cube.dim)
         if not outer:
             by.limits[:] = composition.margins[0], 1 - composition.margins[1]
-        batches = sequence.mapped_blocks(start, n, stretch_length(target), by)
-        return self._placed(target, replace(composition, transforms=outer), batches)
+        return by, replace(composition, transforms=outer)
 
     @staticmethod
     def _placed(target: Target, rest: Composition, batches: Iterator[Batch]) -> Iterator[Batch]:

@@ -9,10 +9,10 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from ulam._kernels import Kind
+from ulam._kernels import NET_DIGITS, Kind
 from ulam._util.typing import Floats, Ints
 from ulam.random.stream import Stream
-from ulam.samplers.nets import BITS, scrambled_words
+from ulam.samplers.nets import scrambled_words
 from ulam.samplers.sequence import PointSequence
 from ulam.samplers.sobol import Sobol
 
@@ -52,7 +52,7 @@ def _aliasing(columns: Ints) -> float:
     Each digit of a coordinate is a linear function of the bits of a point's index. Two sets of
     digits alias when their sums are the same function.
     """
-    bits = columns[..., None] >> (BITS - np.arange(_DIGITS)).astype(np.uint64) & np.uint64(1)
+    bits = columns[..., None] >> (NET_DIGITS - np.arange(_DIGITS)).astype(np.uint64) & np.uint64(1)
     functions = (bits.astype(np.int64).T << np.arange(len(columns))).sum(axis=-1).ravel()
     weights, members = _light_sets(columns.shape[1])
     keys = np.bitwise_xor.reduce(functions[members], axis=0) << 16 | np.arange(len(weights))

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ulam._kernels import NET_DIGITS
 from ulam._util.caller import option
 from ulam._util.errors import DependencyError
 from ulam._util.typing import Ints
@@ -19,8 +20,8 @@ _TABLE = "stats/_sobol_direction_numbers.npz"
 
 
 @lru_cache(maxsize=32)
-def direction_digits(dim: int, count: int) -> Ints:
-    """Entry `[i, j, axis]` is binary digit `i` of the axis's direction number `j`."""
+def direction_numbers(dim: int, count: int) -> Ints:
+    """Shape `(count, dim)`, as binary fractions of `NET_DIGITS` digits."""
     polynomials, initial = _table(1 << max(dim - 1, 63).bit_length())
     polynomials, axes = polynomials[:dim], np.arange(dim)
     degrees = np.frexp(polynomials)[1] - 1
@@ -33,10 +34,7 @@ def direction_digits(dim: int, count: int) -> Ints:
             recurred = recurred ^ used * (m[j - lag] << lag)
         m[j] = np.where(j < degrees, initial[:dim, min(j, initial.shape[1] - 1)], recurred)
         m[j, 0] = 1
-    places = np.arange(count) - np.arange(count)[:, None]
-    return np.asarray(
-        (m >> np.maximum(places, 0)[..., None] & 1) * (places >= 0)[..., None], np.uint8
-    )
+    return np.asarray(m << NET_DIGITS - 1 - np.arange(count)[:, None], np.uint64)
 
 
 @lru_cache(maxsize=2)

@@ -75,7 +75,7 @@ class Moments(Accumulator):
         if not (self.count and other.count):
             return self if self.count else other
         a, b = self, other
-        if np.count_nonzero(a.exponent != b.exponent):
+        if not a.has_units(b.exponent):
             exponent = np.maximum(a.exponent, b.exponent)
             a, b = a.in_units(exponent), b.in_units(exponent)
         count = a.count + b.count
@@ -84,23 +84,26 @@ class Moments(Accumulator):
         gap = b1 - a1
         gap2, pairs = gap * gap, count * p * q
         between = gap2 * (gap2 * (pairs * (1 - 3 * p * q)) + 6 * (p * p * b2 + q * q * a2))
-        mean, m2, m3, m4, gap = np.array(
-            [
-                a1 + gap * q,
-                a2 + b2 + gap2 * pairs,
-                a3 + b3 + gap * (gap2 * (pairs * (p - q)) + 3 * (p * b2 - q * a2)),
-                a4 + b4 + between + 4 * gap * (p * b3 - q * a3),
-                gap,
-            ]
-        ).reshape(5, -1)
-        cross = a.cross + b.cross + gap[:, None] * gap[len(gap) - a.cross.shape[1] :] * pairs
-        least, most = np.minimum(a.least, b.least), np.maximum(a.most, b.most)
+        mean, m2 = a1 + gap * q, a2 + b2 + gap2 * pairs
+        m3 = a3 + b3 + gap * (gap2 * (pairs * (p - q)) + 3 * (p * b2 - q * a2))
+        m4 = a4 + b4 + between + 4 * gap * (p * b3 - q * a3)
+        if isinstance(gap, float):
+            ends = min(a.least.item(), b.least.item()), max(a.most.item(), b.most.item())
+            mean, m2, m3, m4, least, most = np.array([mean, m2, m3, m4, *ends])[:, None]
+            cross = m2[:, None]
+        else:
+            cross = a.cross + b.cross + gap[:, None] * gap[len(gap) - a.cross.shape[1] :] * pairs
+            least, most = np.minimum(a.least, b.least), np.maximum(a.most, b.most)
         return Moments(count, a.exponent, mean, m2, m3, m4, cross, least, most)
+
+    def has_units(self, exponent: Floats) -> bool:
+        return self.exponent.tolist() == exponent.tolist()  # type: ignore[no-any-return]
 
     def _central(self) -> list[Any]:
         """For one row, plain floats: their arithmetic is twenty times quicker than an array's."""
-        arrays = [self.mean, self.m2, self.m3, self.m4]
-        return [each.item() for each in arrays] if len(self.mean) == 1 else arrays
+        if len(self.mean) == 1:
+            return [self.mean.item(), self.m2.item(), self.m3.item(), self.m4.item()]
+        return [self.mean, self.m2, self.m3, self.m4]
 
     def in_units(self, exponent: Floats) -> "Moments":
         shift = self.exponent - exponent
@@ -141,11 +144,13 @@ def summarise(
     rows, count = values.shape
     found = kernels.summarise(values, _partners(rows, linked))
     hits, scale = found.hits, scale_for(np.maximum(-found.least, found.most))
-    if np.count_nonzero(scale[hits > 0]):
-        found = kernels.summarise(rescale(values, -scale[:, None]), _partners(rows, linked))
+    units = scale + exponent
+    if np.count_nonzero(scale):
+        units = np.maximum(units, NO_SCALE)
+        if np.count_nonzero(scale[hits > 0]):
+            found = kernels.summarise(rescale(values, -scale[:, None]), _partners(rows, linked))
     least, most, mean, m2, m3, m4, mass, _, cross = found
-    exponent = np.maximum(scale + exponent, NO_SCALE)
-    return Moments(count, exponent, mean, m2, m3, m4, cross, least, most), mass, hits
+    return Moments(count, units, mean, m2, m3, m4, cross, least, most), mass, hits
 
 
 def _partners(rows: int, linked: int) -> int:

@@ -31,7 +31,11 @@ def extremes(values: Floats, keep: int, known: Floats | None = None) -> Floats:
     """
     rows, m = values.shape
     if rows > 4 or m < 8 * keep + 256:
-        top = largest(np.concatenate([values, -values]), keep)
+        if m < 8 * keep + 256:  # One sort of so few costs less than two partitions.
+            ordered = np.sort(values)
+            top = np.concatenate([ordered[:, max(m - keep, 0) :], -ordered[:, :keep]])
+        else:
+            top = largest(np.concatenate([values, -values]), keep)
         return top if known is None else largest(np.concatenate([known, top], axis=1), keep)
     # Finding the few values above a threshold is much cheaper than a partition of all.
     if known is not None and known.shape[1] == keep:

@@ -42,17 +42,18 @@ class ValueAccumulator(Accumulator):
             mass = rescale(mass, own.exponent - moments.exponent)
         # A row of zeros is the same in any units.
         shift = exponent - moments.exponent
-        if np.count_nonzero(shift[hits > 0]):
+        if np.count_nonzero(shift) and np.count_nonzero(shift[hits > 0]):
             values = rescale(values, shift[:, None])
+        if moments is own:
+            return ValueAccumulator(moments, hits, mass, extremes(values, self.keep), self.keep)
         earlier_mass, known = self._in_units(moments.exponent)
-        tails = extremes(values, self.keep, known if known.size else None)
+        tails = extremes(values, self.keep, known)
         return ValueAccumulator(moments, hits + self.hits, mass + earlier_mass, tails, self.keep)
 
     def merge(self, other: "ValueAccumulator") -> "ValueAccumulator":
         moments = self.moments.merge(other.moments)
-        (mass, tails), (more_mass, more_tails) = (
-            each._in_units(moments.exponent) for each in (self, other)
-        )
+        mass, tails = self._in_units(moments.exponent)
+        more_mass, more_tails = other._in_units(moments.exponent)
         keep = max(self.keep, other.keep)
         tails = largest(np.concatenate([tails, more_tails], axis=1), keep)
         return ValueAccumulator(moments, self.hits + other.hits, mass + more_mass, tails, keep)
@@ -78,7 +79,7 @@ class ValueAccumulator(Accumulator):
         return np.asarray(self.moments.count / np.maximum(kurtosis, 1))
 
     def _in_units(self, exponent: Floats) -> tuple[Floats, Floats]:
-        shift = self.moments.exponent - exponent
-        if not (self.moments.count and np.count_nonzero(shift)):
+        if not self.moments.count or self.moments.has_units(exponent):
             return self.mass, self.tails
+        shift = self.moments.exponent - exponent
         return rescale(self.mass, shift), rescale(self.tails, np.tile(shift, 2)[:, None])

@@ -25,13 +25,9 @@ def log_sum(logs: Floats) -> Floats:
         return np.asarray(top + np.log(np.exp(logs - top).sum(axis=0)))
 
 
-def temper(logs: Floats, wanted: float) -> tuple[Floats, bool]:
-    """The highest power of the weights, up to 1, that has the effective size `wanted`.
-
-    Returns them with sum 1, and whether the true weights fell short.
-    """
+def temper(logs: Floats, wanted: float) -> Floats:
+    """The highest power of the weights, up to 1, with the effective size `wanted`. Its sum is 1."""
     weights = from_logs(logs)
-    fell_short = effective_size(weights) < wanted
     wanted = min(wanted, 0.6 * np.count_nonzero(logs > -np.inf))
     if effective_size(weights) < wanted:
         low, high = -24.0, 0.0
@@ -40,7 +36,7 @@ def temper(logs: Floats, wanted: float) -> tuple[Floats, bool]:
             enough = effective_size(from_logs(logs * 2**middle)) >= wanted
             low, high = (middle, high) if enough else (low, middle)
         weights = from_logs(logs * 2**low)
-    return weights / (weights.sum() + 1e-300), fell_short
+    return np.asarray(weights / (weights.sum() + 1e-300))
 
 
 def resample(weights: Floats, count: int, offset: Any) -> Ints:

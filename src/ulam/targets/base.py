@@ -110,8 +110,7 @@ class Target(ABC):
 
     def probe_points(self, count: int) -> Floats:
         """Up to `count` fixed points at which the target is not 0, to try functions on."""
-        batch = self.from_unit(spread_points(self.dim, count))
-        return batch.points[:, batch.log_magnitudes() > -np.inf]
+        return self.from_unit(spread_points(self.dim, count)).weighty_points()
 
     def tail_probes(self, count: int) -> Floats:
         """Up to `count` fixed points far out in a distribution's tails."""

@@ -57,6 +57,12 @@ class Batch:
             step = step.reweighted(self.weights)
         return step if self.log_weights is None else step.reweighted(self.log_weights, log=True)
 
+    def weighty_points(self) -> Floats:
+        """Those whose weight is not 0."""
+        if self.weights is None and self.log_weights is None:
+            return self.points
+        return self.points[:, self.log_magnitudes() > -np.inf]
+
     def log_magnitudes(self) -> Floats:
         """The logarithm of each point's whole absolute weight."""
         total = np.zeros(self.points.shape[-1])

@@ -32,25 +32,28 @@ class Box(Target):
             _read_pair(pair, axis) for axis, pair in enumerate([pairs] if self.scalar else pairs)
         ]
         self.dim, self._log_height = len(self.limits), 0.0
-        ends = np.array(
-            [[end if isinstance(end, float) else np.nan for end in pair] for pair in self.limits]
-        )
-        self._dependent = np.isnan(ends).any(axis=1)
-        self.low = np.where(self._dependent, -np.inf, ends.min(axis=1))
-        self.high = np.where(self._dependent, np.inf, ends.max(axis=1))
-        self.rectangular = not self._dependent.any()
-        self._dependent_axes: list[int] = np.flatnonzero(self._dependent).tolist()
-        finite = np.isfinite(ends).all(axis=1)
-        self._curved_axes: list[int] = np.flatnonzero(~finite).tolist()
-        self._start = np.where(finite, self.low, 0)[:, None]
-        self._width = np.where(finite, self.high, 1)[:, None] - self._start
-        self._is_unit = not self._start.any() and bool((self._width == 1).all())
+        rows, self._dependent_axes, self._curved_axes = [], [], []
         # Reversed limits that depend on the point get their sign in from_unit.
-        self.sign = float(np.prod(np.where(ends[:, 0] > ends[:, 1], -1.0, 1.0)))
-        with np.errstate(divide="ignore"):
-            self._log_volume = float(np.log(self._width).sum())
-            self._volume_fits = np.abs(np.log(self._width)).sum() < 200 or not self._width.all()
-        self._volume = math.prod(self._width.ravel().tolist()) if self._width.all() else 0.0
+        self.sign = 1.0
+        for axis, (start, end) in enumerate(self.limits):
+            if not (isinstance(start, float) and isinstance(end, float)):
+                self._dependent_axes.append(axis)
+                start, end = -math.inf, math.inf
+            elif start > end:
+                start, end, self.sign = end, start, -self.sign
+            if math.isfinite(end - start):
+                rows.append((start, end, start, end - start))
+            else:
+                self._curved_axes.append(axis)
+                rows.append((start, end, 0.0, 1.0))
+        self.low, self.high, starts, widths = np.array(rows).T.copy()
+        self._start, self._width = starts[:, None], widths[:, None]
+        self.rectangular = not self._dependent_axes
+        self._is_unit = all(row[2:] == (0, 1) for row in rows)
+        sides = widths.tolist()
+        logs = [math.log(side) if side else -math.inf for side in sides]
+        self._log_volume, self._volume = math.fsum(logs), math.prod(sides) if all(sides) else 0.0
+        self._volume_fits = sum(map(abs, logs)) < 200 or not all(sides)
 
     def __repr__(self) -> str:
         return f"bounds in {self.dim} dimension{'s' * (self.dim > 1)}"
@@ -104,7 +107,7 @@ class Box(Target):
             return batch
         jacobians = np.empty((len(self._curved_axes), u.shape[1]))
         for row, axis in enumerate(self._curved_axes):
-            if self._dependent[axis]:
+            if axis in self._dependent_axes:
                 start, end = self._limits_at(axis, x)
                 x[axis], jacobians[row] = _between(u[axis], start, end)
             else:
@@ -154,12 +157,11 @@ class Box(Target):
         return [warning for limit in limits for warning in limit.warnings()]
 
     def unit_margins(self) -> tuple[Floats, Floats]:
-        def margin(end: Floats) -> Floats:
-            size = np.where(np.isfinite(end), np.abs(end), 1.0)
-            width = np.maximum(self._width[:, 0], 1e-300)
-            return np.asarray(np.clip(2 * EPSILON * size / width, 1e-100, 1e-3))
-
-        return margin(self.low), np.maximum(margin(self.high), EPSILON)
+        sizes = np.abs([self.low, self.high])
+        sizes[sizes == np.inf] = 1
+        shares = 2 * EPSILON * sizes / np.maximum(self._width.T, 1e-300)
+        lower, upper = np.minimum(shares, 1e-3)
+        return np.maximum(lower, 1e-100), np.maximum(upper, EPSILON)
 
 
 def _unbounded(u: Floats, low: Any, high: Any) -> tuple[Floats, Floats]:
@@ -204,12 +206,15 @@ def _as_list(bounds: Any) -> list[Any]:
 def _read_pair(pair: Any, axis: int) -> tuple[Limit, Limit]:
     if not isinstance(pair, list | tuple | np.ndarray) or len(pair) != 2:
         raise UlamValueError(f"bounds must be {_FORMS}; {brief(pair)} is no pair")
-    start, end = (_read_limit(limit, axis) for limit in pair)
-    finite = [limit for limit in (start, end) if isinstance(limit, float) and math.isfinite(limit)]
-    if len(finite) == 2 and math.isinf(finite[1] - finite[0]):
+    start, end = _read_limit(pair[0], axis), _read_limit(pair[1], axis)
+    if isinstance(start, float) and isinstance(end, float) and _is_too_wide(start, end):
         infinity = by_caller(python="np.inf", command="inf")
         raise UlamValueError(f"the bounds {pair!r} are too far apart for a float; use {infinity}")
     return start, end
+
+
+def _is_too_wide(start: float, end: float) -> bool:
+    return math.isinf(end - start) and math.isfinite(start) and math.isfinite(end)
 
 
 def _read_limit(limit: Any, axis: int) -> Limit:
@@ -220,7 +225,7 @@ def _read_limit(limit: Any, axis: int) -> Limit:
                 "coordinates; put the coordinate with fixed limits first"
             )
         return BatchFunction(limit, scalar=False, role=f"a limit of {coordinate(axis)}")
-    if not isinstance(limit, Real):
+    if not isinstance(limit, int | float | Real):
         raise UlamTypeError(
             f"a limit must be a real number, ±np.inf or a function of the earlier coordinates, "
             f"not {brief(limit)}"

@@ -63,7 +63,7 @@ class Caller:
         return result.copy() if is_view else result
 
     def _as_batches_of_one(self, x: Floats) -> Floats:
-        return np.stack([self._at_once(x[:, [j]]).ravel() for j in range(x.shape[1])], axis=-1)
+        return np.array([self._at_once(point[:, None]).flatten() for point in x.T.copy()]).T
 
     def _one_by_one(self, x: Floats) -> Floats:
         function, args, results = self.function, self.args, []
@@ -113,7 +113,6 @@ class Caller:
     def _check_signature(self, dim: int) -> None:
         given = 1 + len(self.args)
         if isinstance(self.function, np.ufunc):
-            # A ufunc would take a further argument as its output.
             fits = self.function.nin == given
         else:
             try:
@@ -134,7 +133,7 @@ class Caller:
                     command="All coordinates come in the first argument; give parameters with "
                     "--args.",
                 )
-            )
+            ) from None
 
     def _layout(self, dim: int) -> str:
         if self.scalar:

@@ -157,13 +157,18 @@ class BatchFunction(Caller):
     def probe(self, candidates: Floats) -> None:
         """Learn the calling style and the shape of the values from a few points."""
         dim = len(candidates)
-        self._check_signature(dim)
+        if isinstance(self.function, np.ufunc):  # It would take a further argument as its output.
+            self._check_signature(dim)
         # With as many points as coordinates, a transposed reading would go unnoticed.
         x = candidates[:, np.arange(6 if dim == 5 else 5) % candidates.shape[1]]
         before, generators = x.copy(), outside.OutsideGenerators(self.function, self.args)
         with np.errstate(all="ignore"):
-            values = self._probe_values(x)
-            if not np.array_equal(x, before, equal_nan=True):  # Compiled code can ignore the flag.
+            try:
+                values = self._probe_values(x)
+            except Exception:
+                self._check_signature(dim)
+                raise
+            if x.tobytes() != before.tobytes():  # Compiled code can ignore the flag.
                 self._needs_copies, self.slow = True, False
                 values = self._probe_values(before)
             if not self.constant:
@@ -182,7 +187,7 @@ class BatchFunction(Caller):
         if self.slow or self.vectorized or self.constant or not outliers.size:
             return
         with np.errstate(all="ignore"), suppress(Exception):
-            beside = self._at_once(np.hstack([x[:, :1], outliers]))[..., :1]
+            beside = self._at_once(np.concatenate([x[:, :1], outliers], axis=1))[..., :1]
             self.slow = not self._keeps_points_apart(x[:, :1], beside, rtol=1e-4)
 
     def _probe_values(self, x: Floats) -> Floats:
@@ -237,7 +242,7 @@ class BatchFunction(Caller):
             return values
         sizes = np.abs(values.reshape(-1, x.shape[1]) * 1.0)
         columns = [0, x.shape[1] // 2, int(sizes.max(axis=0).argmax())]
-        if self._keeps_points_apart(x[:, columns], values[..., columns], rtol=1e-4):
+        if self._keeps_points_apart(x.take(columns, 1), values.take(columns, -1), rtol=1e-4):
             return values
         if self._batches > 1 and self.random_source is None:
             raise UlamValueError(
@@ -274,7 +279,10 @@ class BatchFunction(Caller):
 def _agree(alone: Floats, batch: Floats, rtol: float) -> bool:
     rtol = 1e-3 if batch.dtype in (np.float32, np.complex64) else rtol
     alone, batch = alone * 1.0, batch * 1.0
-    size = np.where(np.isfinite(batch), np.abs(batch), 0).max(axis=-1, keepdims=True)
-    close = np.abs(alone - batch) <= rtol * (np.abs(alone) + 1e-6 * size)
+    gaps, sizes = np.abs(alone - batch), np.abs(alone)
+    if np.count_nonzero(gaps < rtol * sizes) == gaps.size:
+        return True
+    largest = np.where(np.isfinite(batch), np.abs(batch), 0).max(axis=-1, keepdims=True)
+    close = gaps <= rtol * (sizes + 1e-6 * largest)
     same = (alone == batch) | (np.isnan(alone) & np.isnan(batch))
     return bool((same | (close & np.isfinite(alone))).all())

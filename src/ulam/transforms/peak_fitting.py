@@ -81,7 +81,7 @@ def fit_peak(
     s, logs, chances = sample.points("real")[:, own], sample.log_values("real")[own], chances[own]
     dim = len(s)
     wanted = max(0.03 * len(sample.weights) / peaks, 2 * dim + 4)
-    weights = temper(np.log(sample.weights[own] * chances), wanted)[0]
+    weights = temper(np.log(sample.weights[own] * chances), wanted)
     # Student-t weights keep a heavy tail from ruling the moments.
     robust = weights
     for _ in range(3):

@@ -109,7 +109,7 @@ class Shift(Transform):
         logs = self._log_components(z)[: len(self.regions) - self.defensive]
         wanted = max(0.03 * len(sample.weights) / len(logs), 12)
         return [
-            (weights.sum(), region.refitted(z, temper(np.log(weights), wanted)[0], sample.tempered))
+            (weights.sum(), region.refitted(z, temper(np.log(weights), wanted), sample.tempered))
             for weights, region in zip(
                 np.exp(logs - log_sum(logs)) * sample.weights, self.regions, strict=False
             )

@@ -12,6 +12,8 @@
     X(sequence_points,                                                                            \
       (Kind kind, Matrix generator, uint64_t start, const AxisMap *map, Matrix u),                \
       (kind, generator, start, map, u))                                                           \
+    X(scrambled_net, (Matrix uniforms, Matrix directions, Matrix generator),                      \
+      (uniforms, directions, generator))                                                          \
     X(map_axes, (Matrix y, AxisMap map, Matrix u), (y, map, u))                                   \
     X(invert_rows, (Matrix u, Matrix pieces, Matrix y, Matrix slopes), (u, pieces, y, slopes))    \
     X(affine, (Matrix x, const double *scales, const double *shifts, Matrix out),                 \

@@ -16,7 +16,7 @@ typedef struct {
     int count, failed;
 } Call;
 
-typedef enum { READ_FLOATS, WRITE_FLOATS, READ_WORDS, READ_INTEGERS } Use;
+typedef enum { READ_FLOATS, WRITE_FLOATS, READ_WORDS, WRITE_WORDS, READ_INTEGERS } Use;
 
 static void require(Call *call, int condition, const char *name, const char *fault) {
     if (condition || call->failed) return;
@@ -24,8 +24,11 @@ static void require(Call *call, int condition, const char *name, const char *fau
     call->failed = 1;
 }
 
+static int is_written(Use use) { return use == WRITE_FLOATS || use == WRITE_WORDS; }
+
 static int has_items_for(const Py_buffer *view, Use use) {
-    const char *codes = use == READ_WORDS ? "LQ" : use == READ_INTEGERS ? "lq" : "d";
+    const int are_words = use == READ_WORDS || use == WRITE_WORDS;
+    const char *codes = are_words ? "LQ" : use == READ_INTEGERS ? "lq" : "d";
     const char *format = view->format;
     return view->itemsize == 8 && format && format[0] && !format[1] && strchr(codes, format[0]);
 }
@@ -36,7 +39,7 @@ static void require_apart(Call *call, const char *name, Matrix matrix, Use use) 
         matrix.rows && matrix.columns ? (matrix.rows - 1) * matrix.stride + matrix.columns : 0;
     call->begins[own] = (uintptr_t)matrix.data;
     call->ends[own] = call->begins[own] + 8 * (uintptr_t)items;
-    call->is_written[own] = use == WRITE_FLOATS;
+    call->is_written[own] = is_written(use);
     for (int other = 0; other < own; other++) {
         const int are_apart =
             call->begins[own] >= call->ends[other] || call->begins[other] >= call->ends[own];
@@ -52,7 +55,7 @@ static Matrix array(Call *call, PyObject *object, const char *name, Use use, ptr
     require(call, call->count < MOST_ARRAYS, name, "is one array too many");
     if (call->failed) return matrix;
     Py_buffer *view = &call->views[call->count];
-    if (PyObject_GetBuffer(object, view, use == WRITE_FLOATS ? PyBUF_RECORDS : PyBUF_RECORDS_RO)) {
+    if (PyObject_GetBuffer(object, view, is_written(use) ? PyBUF_RECORDS : PyBUF_RECORDS_RO)) {
         call->failed = 1;
         return matrix;
     }
@@ -140,6 +143,25 @@ static PyObject *call_sequence_points(PyObject *module, PyObject *arguments) {
     require(&call, !given.tables || given.jacobian, "a map", "needs all four of its arrays");
     const AxisMap map = given.tables ? axis_map(&call, given, u) : (AxisMap){0};
     RUN(call, level, sequence_points, (Kind)kind, generator, start, given.tables ? &map : NULL, u);
+    Py_RETURN_NONE;
+}
+
+static PyObject *call_scrambled_net(PyObject *module, PyObject *arguments) {
+    int level;
+    PyObject *uniforms_given, *directions_given, *generator_given;
+    if (!PyArg_ParseTuple(arguments, "iOOO", &level, &uniforms_given, &directions_given,
+                          &generator_given))
+        return NULL;
+    Call call = {.count = 0};
+    const Matrix generator = array(&call, generator_given, "generator", WRITE_WORDS, ANY, ANY);
+    require(&call, generator.rows >= 1 && generator.rows <= 1 + NET_DIGITS, "generator",
+            "needs 1 to 53 rows");
+    const Matrix uniforms = array(&call, uniforms_given, "uniforms", READ_FLOATS, generator.rows,
+                                  2 * generator.columns);
+    const Matrix directions =
+        array(&call, directions_given, "directions", READ_WORDS, generator.rows - 1, ANY);
+    require(&call, directions.columns <= generator.columns, "directions", "has too many columns");
+    RUN(call, level, scrambled_net, uniforms, directions, generator);
     Py_RETURN_NONE;
 }
 

@@ -16,6 +16,36 @@ INLINE double coordinate(Kind kind, uint64_t word) {
     return kind == TENT_LATTICE ? fabs(2 * y - 1) : y;
 }
 
+#define NET_DIGITS 52
+
+/* Two halves, since a generator may make no more than 31 bits. */
+INLINE uint64_t half_word(double u) { return (uint64_t)(int32_t)(greater(lesser(u, 1), 0) * 0x1p26); }
+
+/* Row 0 of `generator` becomes the shift, and row 1 + j the scrambled row j of `directions`. Each is
+ * made from a row of `uniforms`, which holds the high halves and then the low ones. */
+INLINE void scrambled_net(Level level, Matrix uniforms, Matrix directions, Matrix generator) {
+    const ptrdiff_t dim = generator.columns, known = directions.columns;
+    for (ptrdiff_t row = 0; row < generator.rows; row++) {
+        const double *restrict u = floats(uniforms, row);
+        uint64_t *restrict word = words(generator, row);
+        for (ptrdiff_t axis = 0; axis < dim; axis++)
+            word[axis] = half_word(u[axis]) << NET_DIGITS / 2 | half_word(u[dim + axis]);
+    }
+    /* Direction j has no digit after the jth. So going backwards, no noise is lost before use. */
+    for (ptrdiff_t j = directions.rows - 1; j >= 0; j--) {
+        const uint64_t *restrict direction = words(directions, j);
+        uint64_t *column = words(generator, 1 + j);
+        for (ptrdiff_t i = j; i >= 0; i--) {
+            const int place = NET_DIGITS - 1 - (int)i;
+            const uint64_t *noise = words(generator, 1 + i), diagonal = UINT64_C(1) << place;
+            for (ptrdiff_t axis = 0; axis < known; axis++) {
+                const uint64_t term = diagonal | (noise[axis] & (diagonal - 1));
+                column[axis] = (i < j ? column[axis] : 0) ^ (term & (0 - (direction[axis] >> place & 1)));
+            }
+        }
+    }
+}
+
 /* Looking up each point's bin would be most of the work. But the 256 points of a tile take each
  * value of their first eight digits once, and an offset only renumbers them: point j gets the
  * digits of point j XOR c in a net, and in a lattice those of the point whose mirrored number is

@@ -45,37 +45,38 @@ class Boundary:
         """The most evaluations that `probed` makes."""
         return 2 * dim * (len(_DEPTHS) + 1 + 2 * len(_MARGINS))
 
-    @classmethod
     def probed(
-        cls, target: Target, anchor: Floats, evaluate: Callable[[Floats], Floats]
+        self, target: Target, anchor: Floats, evaluate: Callable[[Floats], Floats]
     ) -> "Boundary":
-        """Go from a point towards each end of each axis.
+        """Go from a point towards each end of each axis, with nothing known of them yet.
 
         Args:
             evaluate: the logarithms of the integrand's rows on the cube; NaN where it fails.
         """
-        found, dim = cls.unknown(target), target.dim
+        found, dim = Boundary(*(each.copy() for each in vars(self).values())), target.dim
 
         def log_sizes(ends: Ints, axes: Ints, depths: Floats) -> Floats:
             """Shape `(rows, depths, ends)`."""
-            u = np.repeat(anchor[:, None], depths.size, axis=1)
-            u[np.tile(axes, len(depths)), np.arange(depths.size)] = np.abs(ends - depths).ravel()
-            return evaluate(u).reshape(-1, *depths.shape)
+            is_moved = np.arange(dim)[:, None, None] == axes
+            u = np.where(is_moved, np.abs(ends - depths), anchor[:, None, None])
+            return evaluate(u.reshape(dim, -1)).reshape(-1, *depths.shape)
 
         if found.margins.max() > _DEPTHS[-1]:
             return found
         ends, axes = np.divmod(np.arange(2 * dim), dim)
-        depths = np.repeat(np.array(_DEPTHS)[:, None], 2 * dim, axis=1)
-        logs = log_sizes(ends, axes, np.vstack([depths, found.margins.ravel()]))
-        logs, fails = logs[:, :-1], ~(logs[:, -1] < np.inf).all(axis=0)
-        found.margins[ends[fails], axes[fails]] = _DEPTHS[-1]
+        depths = np.array([[depth] * 2 * dim for depth in _DEPTHS] + [found.margins.ravel()])
+        logs = log_sizes(ends, axes, depths)
+        found.margins.ravel()[~(logs[:, -1].max(axis=0) < np.inf)] = _DEPTHS[-1]
+        logs, depths = logs[:, :-1], depths[:-1]
         orders = _orders(logs[:, 1:], depths[1:]).max(axis=0)
         grows = orders > _MILDEST_ORDER
+        if not np.count_nonzero(grows):
+            return found
         ends, axes = ends[grows], axes[grows]
         found.orders[ends, axes] = orders[grows]
         # Value times distance is the mass within that distance, but for a factor 1/(1 - order).
         most = (logs + np.log(depths)).max(axis=1)[:, grows]
-        for margin in _MARGINS if len(axes) else ():
+        for margin in _MARGINS:
             floors = np.array(target.unit_margins())[ends, axes]
             depths = np.maximum(floors, margin) * np.array([[1e3], [1]])
             logs = log_sizes(ends, axes, depths)
@@ -89,5 +90,6 @@ class Boundary:
 
 
 def _orders(logs: Floats, depths: Floats) -> Floats:
-    growth = np.where(np.isfinite(logs).all(axis=1), logs[:, 1] - logs[:, 0], 0)
+    growth = logs[:, 1] - logs[:, 0]
+    growth[~np.isfinite(growth)] = 0
     return np.asarray(growth / np.log(depths[0] / depths[1]))

@@ -75,17 +75,16 @@ class PilotRun:
 
     @cached_property
     def hits(self) -> int:
+        is_hit = self.log_terms > -np.inf
         return int(
-            np.count_nonzero(
-                (self.log_terms > -np.inf) & (self.margins is None or self.margins > 0)
-            )
+            np.count_nonzero(is_hit if self.margins is None else is_hit & (self.margins > 0))
         )
 
     @property
     def efficiency(self) -> float:
         return self.ess / self.size
 
-    @property
+    @cached_property
     def log_mass(self) -> float:
         return float(np.logaddexp.reduce(self.mass[self.rows], initial=-np.inf))
 
@@ -114,20 +113,24 @@ def error_and_rate(sampler: Sampler, terms: Floats, periodic: bool) -> tuple[Flo
     same measure on the four quarters of the run gives the rate.
     """
     rows, m = terms.shape
-    independent = terms.std(axis=1) / math.sqrt(m) + _ROUNDING
-    if not (isinstance(sampler, SequenceSampler) and rows):
-        return independent, np.full(rows, 0.5)
-    whole = _usual_size(sampler.spectrum(terms))
-    quarters = _usual_size(sampler.spectrum(terms.reshape(4 * rows, -1)).reshape(rows, -1))
-    excess = np.clip(np.log(quarters / whole) / math.log(4) - 0.5, 0, 1.5 + periodic)
-    rate = 0.5 + excess + periodic * np.clip(excess - 0.3, 0, _PERIODIC_GAIN)
-    # The coefficients of a few equal terms may nearly all cancel.
-    is_sparse = np.count_nonzero(terms, axis=1) < FEWEST_EFFECTIVE
-    return np.where(is_sparse, independent, _ERROR_SHARE * whole), np.where(is_sparse, 0.5, rate)
+    found = np.empty((2, rows))
+    if isinstance(sampler, SequenceSampler) and rows:
+        wholes = _usual_size(sampler.spectrum(terms))
+        quarters = _usual_size(sampler.spectrum(terms.reshape(4 * rows, -1)).reshape(rows, -1))
+    for row, values in enumerate(terms):
+        # The coefficients of a few equal terms may nearly all cancel.
+        if not isinstance(sampler, SequenceSampler) or np.count_nonzero(values) < FEWEST_EFFECTIVE:
+            found[:, row] = values.std() / math.sqrt(m) + _ROUNDING, 0.5
+            continue
+        fall = math.log(quarters[row] / wholes[row]) / math.log(4)
+        excess = min(max(fall - 0.5, 0), 1.5 + periodic)
+        gain = min(max(excess - 0.3, 0), _PERIODIC_GAIN) if periodic else 0
+        found[:, row] = _ERROR_SHARE * wholes[row], 0.5 + excess + gain
+    return found[0], found[1]
 
 
-def _usual_size(squares: Floats) -> Floats:
+def _usual_size(squares: Floats) -> list[float]:
     """Of the third quarter of each row by size. Symmetry may make a whole half of them 0."""
     count = squares.shape[1]
     middling = np.sort(squares, axis=1)[:, count // 2 : 3 * count // 4]
-    return np.asarray(np.sqrt(middling.mean(axis=1)) + _ROUNDING)
+    return [math.sqrt(total / middling.shape[1]) + _ROUNDING for total in middling.sum(1).tolist()]

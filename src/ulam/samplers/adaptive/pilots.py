@@ -2,7 +2,6 @@
 
 import math
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
@@ -59,24 +58,26 @@ class Pilots:
         else:
             y = stream.points(dim, m)
         outer, inner = composition.transforms[:-1], composition.transforms[-1:]
-        placed, space = replace(composition, transforms=inner).forward(Batch(y))
-        last, last_space = replace(composition, transforms=outer).forward(placed, space)
+        placed, space = Composition(inner, composition.margins).forward(Batch(y))
+        last, last_space = Composition(outer, composition.margins).forward(placed, space)
         batch = composition.to_target(self.target, last, last_space)
         (signs, logs, margins), log_weights = self._at(batch, is_plain=not inner)
-        failing = ~(logs < np.inf).all(axis=0)
-        if failing.any():
+        top, failed = logs.max(axis=1), False
+        if np.count_nonzero(top < np.inf) < len(top):
+            failing = ~(logs < np.inf).all(axis=0)
             logs[:, failing], signs[:, failing] = -np.inf, 0
+            failed = bool((log_weights[failing] > log_weights.max() + NEGLIGIBLE).any())
+            top = logs.max(axis=1)
 
-        top = logs.max(axis=1)
         terms = signs * np.exp(logs - np.maximum(top, -1e300)[:, None])
-        mass = np.maximum(np.abs(terms).mean(axis=1), 1e-300)
+        mass = np.maximum(np.abs(terms).sum(axis=1) / m, 1e-300)
         terms /= mass[:, None]
         mass = np.log(mass) + top
         self.ranking.rows = self.ranking.rows | _distinct(terms)
         rows = self.ranking.rows & (top > -np.inf)
-        log_terms = log_sum(logs[rows] - mass[rows, None])
-        error, rate = np.ones(len(terms)), np.full(len(terms), 0.5)
-        error[rows], rate[rows] = error_and_rate(sampler, terms[rows], periodic)
+        log_terms, steering = log_sum((logs - mass[:, None])[rows]), terms[rows]
+        error, rate = np.array([[1.0], [0.5]]).repeat(len(terms), axis=1)
+        error[rows], rate[rows] = error_and_rate(sampler, steering, periodic)
         self.ranking.remember(last, last_space, logs, log_terms)
         return PilotRun(
             composition,
@@ -87,14 +88,14 @@ class Pilots:
             log_terms,
             margins,
             rows,
-            np.log(np.abs(terms.mean(axis=1))) + mass,
+            np.log(np.abs(terms.sum(axis=1) / m)) + mass,
             mass,
             top,
             np.log(error),
             rate,
-            terms=terms[rows],
+            terms=steering,
             last=last.points,
-            failed=bool((log_weights[failing] > log_weights.max() + NEGLIGIBLE).any()),
+            failed=failed,
         )
 
     def evaluate(self, composition: Composition, x: Floats, space: Space) -> LogValues:
@@ -118,19 +119,19 @@ class Pilots:
 
         if Boundary.cost(self.target.dim) <= self.pilot.n // 16:
             # Not the highest, which may sit on a singularity of its own.
-            high = np.argsort(run.log_terms)[-(run.hits // 8) - 1]
-            anchor = self.spaces.convert(Batch(run.placed.points[:, [high]]), run.space, "unit")
-            self.boundary = Boundary.probed(self.target, anchor.points[:, 0], evaluate)
+            high = run.log_terms.argsort()[-(run.hits // 8) - 1]
+            anchor = self.spaces.convert(Batch(run.placed.points[:, high, None]), run.space, "unit")
+            self.boundary = self.boundary.probed(self.target, anchor.points[:, 0], evaluate)
             with suppress(IntegrandFailed):
-                self._probe_far(self.spaces.convert(anchor, "unit", "real").points, run)
+                self._probe_far(anchor, run)
 
-    def _probe_far(self, anchor: Floats, run: PilotRun) -> None:
+    def _probe_far(self, anchor: Batch, run: PilotRun) -> None:
         """Tell a power tail at an infinite end from a peak beyond the reach of the unit cube."""
         if self.spaces.infinite is None:
             return
-        ends, axes = np.nonzero(self.spaces.infinite & (self.boundary.unreachable > 0))
+        ends, axes = (self.spaces.infinite & (self.boundary.unreachable > 0)).nonzero()
         if len(axes):
-            s = np.repeat(anchor, 2 * len(axes), axis=1)
+            s = np.repeat(self.spaces.convert(anchor, "unit", "real").points, 2 * len(axes), axis=1)
             signs = np.where(self.spaces.infinite[1 - ends, axes], 2 * ends - 1, 1)
             s[np.tile(axes, 2), np.arange(s.shape[1])] = np.outer(_FAR, signs).ravel()
             plain = Composition((), self.boundary.margins)
@@ -146,7 +147,8 @@ class Pilots:
         """
         log_weights = batch.log_magnitudes()
         live = log_weights > (-np.inf if is_plain else log_weights.max() + _UNDERFLOW)
-        x = batch.points if live.all() else batch.points[:, live]
+        is_whole = np.count_nonzero(live) == len(live)
+        x = batch.points if is_whole else batch.points[:, live]
         try:
             # One point is evaluated in any case, which gives the number of rows.
             found = self.pilot.evaluate_logs(x if x.size else self.target.probe_points(8)[:, :1])
@@ -157,7 +159,7 @@ class Pilots:
         signs, logs, margins = found
         if not logs.size:  # The bounds enclose nothing, so there was no such point.
             signs, logs = np.zeros((2, len(logs), 1))
-        if not live.all():
+        if not is_whole:
             columns = np.maximum(np.cumsum(live) - 1, 0)
             signs, logs = signs[:, columns], np.where(live, logs[:, columns], -np.inf)
             margins = None if margins is None else np.where(live, margins[columns], -np.inf)

@@ -79,16 +79,18 @@ class Pool(PilotSample):
             [terms + count for terms, count in zip(self._log_terms, counts, strict=True)]
         )
         self._missed = np.empty(0, dtype=np.intp)
-        if first.hits and not (self._outer.transforms or is_relaxed):
-            shares = pilots.ranking.missed_shares(first)
+        is_open = first.hits and not (self._outer.transforms or is_relaxed)
+        if is_open and (shares := pilots.ranking.missed_shares(first)) is not None:
             self._missed = np.flatnonzero(shares > _LEAST_MISSED)
             if len(self._missed):
                 shares = np.minimum(shares[self._missed], _MOST_MISSED)
                 logs = np.append(logs, np.logaddexp.reduce(logs) + shares)
-        self.efficiency = 0.0 if is_relaxed else effective_size(from_logs(logs)) / len(logs)
+        weights = from_logs(logs)
+        ess = effective_size(weights)
+        self.efficiency = 0.0 if is_relaxed else ess / len(logs)
         wanted = max(0.03 * first.size, min(4 * self.dim + 8, 0.1 * first.size))
-        self.weights, self.tempered = temper(logs, wanted)
-        self.tempered |= is_relaxed
+        self.weights = temper(logs, wanted) if ess < wanted else weights / weights.sum()
+        self.tempered = ess < wanted or is_relaxed
 
     def points(self, space: Space = "unit") -> Floats:
         return self._in(space)[0]
@@ -141,6 +143,8 @@ class Pool(PilotSample):
 
     def _offset(self, run: PilotRun) -> float:
         """What puts a run's terms, which are relative to its own mass, on the first run's scale."""
+        if run is self._runs[0]:
+            return 0.0
         rows = run.rows & self._runs[0].rows
         return float((run.mass[rows] - self._runs[0].mass[rows]).mean()) if rows.any() else 0.0
 

@@ -49,7 +49,7 @@ class Ranking:
         self._seen: dict[Space, _Remembered] = {}
         # For each run, the logarithms of its weights at the remembered points.
         self._weights: WeakKeyDictionary[PilotRun, dict[Space, Floats]] = WeakKeyDictionary()
-        self._charges: dict[PilotRun, tuple[Floats, Floats]] = {}
+        self._charges: dict[PilotRun, tuple[Floats, Floats] | None] = {}
         self._own_scores: dict[tuple[object, ...], float] = {}
 
     def remember(self, last: Batch, space: Space, logs: Floats, log_terms: Floats) -> None:
@@ -57,13 +57,13 @@ class Ranking:
         self._points += len(log_terms)
         self._charges.clear()
         self._own_scores.clear()
-        kept = np.argpartition(log_terms, -_REMEMBERED)[-_REMEMBERED:]
+        kept = log_terms.argpartition(-_REMEMBERED)[-_REMEMBERED:]
         kept = kept[log_terms[kept] > -np.inf]
-        new = [last.points[:, kept], logs[:, kept] - last.log_magnitudes()[kept], logs[:, kept]]
+        terms = logs.take(kept, axis=1)
+        new = [last.points.take(kept, axis=1), terms - last.log_magnitudes()[kept], terms]
         if space in self._seen:
-            new = [
-                np.hstack(pair) for pair in zip(vars(self._seen[space]).values(), new, strict=True)
-            ]
+            pairs = zip(vars(self._seen[space]).values(), new, strict=True)
+            new = [np.concatenate(pair, axis=1) for pair in pairs]
         if len(kept):
             self._seen[space] = _Remembered(*new)
 
@@ -84,11 +84,9 @@ class Ranking:
     def score(self, run: PilotRun, rate: float | None = None) -> float:
         """`own_score`, with the variance that the missed points add."""
         own = self.own_score(run, rate)
-        if own == math.inf:
+        if own == math.inf or (found := self._missed(run)) is None:
             return own
-        terms, shares = self._missed(run)
-        if shares.max() == -np.inf:
-            return own
+        terms, shares = found
         missed = np.logaddexp.reduce(shares, axis=1)[:, None]
         charges = shares + np.minimum(terms - math.log(self.planned), missed)
         return float(np.logaddexp.reduce(charges[shares > -np.inf], initial=2 * own) / 2)
@@ -104,15 +102,15 @@ class Ranking:
 
     def unvisited(self, run: PilotRun) -> float:
         """The share of the integral, seen by other runs, that a long run like this one misses."""
-        if not run.rows.any():
+        if not run.rows.any() or (found := self._missed(run)) is None:
             return 0.0
-        terms, shares = self._missed(run)
+        terms, shares = found
         visits = np.nan_to_num(self.planned * np.exp(shares - terms))
         return math.exp(min(np.logaddexp.reduce(shares - visits, axis=1).max(), 5))
 
-    def missed_shares(self, run: PilotRun) -> Floats:
+    def missed_shares(self, run: PilotRun) -> Floats | None:
         """For each remembered point, the log of the share of the mass that the run missed there."""
-        return log_sum(self._missed(run)[1])
+        return None if (found := self._missed(run)) is None else log_sum(found[1])
 
     def remembered(self, run: PilotRun, space: Space) -> tuple[Floats, Floats]:
         """The remembered points in one space, and the log-density relative to a run's mass."""
@@ -124,25 +122,30 @@ class Ranking:
             densities.append(relative - batch.log_magnitudes())
         return np.hstack(points), np.hstack(densities)
 
-    def _missed(self, run: PilotRun) -> tuple[Floats, Floats]:
+    def _missed(self, run: PilotRun) -> tuple[Floats, Floats] | None:
         """The remembered points' terms under a run's transforms, and the mass of those it missed.
 
-        Both are logarithms, relative to the run's own mass.
+        Both are logarithms, relative to the run's own mass. `None` if it missed none.
         """
         if run not in self._charges:
             self._charges[run] = self._worked_out(run)
         return self._charges[run]
 
-    def _worked_out(self, run: PilotRun) -> tuple[Floats, Floats]:
+    def _worked_out(self, run: PilotRun) -> tuple[Floats, Floats] | None:
+        if self._points == run.size:  # They are all its own.
+            return None
         composition, weights = run.composition, self._weights.setdefault(run, {})
         for space, seen in self._seen.items():
             known = weights.get(space, np.empty(0))
             if len(known) < seen.points.shape[1]:
                 batch = Batch(seen.points[:, len(known) :])
                 back = composition.inverse(self._spaces.convert(batch, space, composition.gives))
-                weights[space] = np.append(known, np.fmin(-back.log_magnitudes(), 1e3))
+                weights[space] = np.concatenate([known, np.fmin(-back.log_magnitudes(), 1e3)])
+        parts = [seen.densities + weights[space] for space, seen in self._seen.items()]
+        terms = np.concatenate(parts, axis=1)
+        is_missed = (terms > run.top[:, None] + _MET)[run.rows]
+        if not np.count_nonzero(is_missed):
+            return None
         mass = run.mass[run.rows, None]
-        terms = np.hstack([seen.densities + weights[space] for space, seen in self._seen.items()])
         shares = np.hstack([seen.terms for seen in self._seen.values()]) - math.log(self._points)
-        is_missed = terms[run.rows] > run.top[run.rows, None] + _MET
         return terms[run.rows] - mass, np.where(is_missed, shares[run.rows] - mass, -np.inf)

@@ -78,7 +78,7 @@ class Selection:
         self._outermost: list[PilotRun] = []
         self._outer_of: dict[Composition, PilotRun] = {}
         self._hits, self._runs, self._is_probed = 0, 0, False
-        self._pool: tuple[tuple[object, ...], Pool] | None = None
+        self._pools: dict[tuple[PilotRun, ...], Pool] = {}
 
     def best(self) -> PilotRun | None:
         """The run to follow, or `None` if the budget allows none."""
@@ -202,10 +202,9 @@ class Selection:
 
     def _pooled(self, outer: PilotRun, sample: list[PilotRun]) -> Pool:
         """Most transforms decline, and the next one then gets the same pool."""
-        key = self._runs, outer, *sample
-        if self._pool is None or self._pool[0] != key:
-            self._pool = key, Pool(self.pilots, outer, sample, self._hits >= FEWEST_HITS)
-        return self._pool[1]
+        if (key := (outer, *sample)) not in self._pools:
+            self._pools[key] = Pool(self.pilots, outer, sample, self._hits >= FEWEST_HITS)
+        return self._pools[key]
 
     def _run_inside(
         self, outer: PilotRun, inner: Transform, earlier: list[PilotRun], size: int
@@ -296,6 +295,7 @@ class Selection:
         sampler = Lattice(tent=False) if periodic else self._points
         run = self.pilots.run(composition, sampler, m, periodic)
         self._runs += 1
+        self._pools.clear()
         if composition.transforms:
             return run
         self._probe_once(run)

@@ -69,7 +69,8 @@ class Spaces:
         if space == "real" and self.infinite is not None and self.infinite.any():
             return batch.moved(self._to_variables(target, batch.points, margins))
         batch = self.convert(batch, space, "unit")
-        u = np.clip(batch.points, margins[0, :, None], 1 - margins[1, :, None])
+        u = np.maximum(batch.points, margins[0, :, None])
+        np.minimum(u, 1 - margins[1, :, None], out=u)
         return batch.moved(target.from_unit(u))
 
     def _to_variables(self, target: Target, s: Floats, margins: Floats) -> Batch:
