@@ -34,11 +34,13 @@ def jump_variance(linear: Linearised, seen: ReplicateAccumulator, deviations: Fl
     jumps = np.sqrt(jumps[:outputs] ** 2 + linear.slopes**2 @ jumps[outputs:] ** 2)
     # Replicates that tie, or only two values, show jumps in any dimension.
     extent = (moments.most - moments.least)[:outputs]
-    ties = (np.diff(np.sort(deviations, axis=0), axis=0) <= _TIE * extent * one_point).any(axis=0)
-    tails = seen.values.tails[:outputs]
-    flat_top = (tails == tails.max(axis=1, keepdims=True)).sum(axis=1) > count
-    two_valued = (moments.kurtosis - moments.skewness**2 < 1 + _TIE)[:outputs]
-    jumps = np.maximum(jumps, extent * (two_valued | (ties & flat_top)))
+    is_stepped = (moments.kurtosis - moments.skewness**2 < 1 + _TIE)[:outputs]
+    ordered = np.sort(deviations, axis=0)
+    if np.count_nonzero(ties := ordered[1:] - ordered[:-1] <= _TIE * one_point * extent):
+        tails = seen.values.tails[:outputs]
+        flat_top = (tails == tails.max(axis=1, keepdims=True)).sum(axis=1) > count
+        is_stepped |= ties.any(axis=0) & flat_top
+    jumps = np.maximum(jumps, extent * is_stepped)
     # The chance p of falling beyond a jump is unknown, and p(1 - p) averages 1/6.
     return np.asarray((jumps * one_point) ** 2 / (6 * count))
 

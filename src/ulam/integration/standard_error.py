@@ -137,14 +137,13 @@ def _with_extreme_points(
     They are then like the excess in a tail, which a few replicates cannot show by themselves.
     That has skewness 2 if the tail is exponential; 2.5 allows for a heavier one.
     """
-    _, least, most = seen.replicate_levels()[:, :, : len(variance)]
-    count = len(most)
+    ends = seen.replicate_levels()[1:, :, : len(variance)]
+    count = ends.shape[1]
     one_point = count / (linear.moments.count * abs(linear.mass))
     spread = np.where(variance > 0, variance * count, np.inf)
-    for sign, ends in ((1, most), (-1, least)):
-        share = np.minimum(ends.var(axis=0, ddof=1) * one_point**2 / spread, 1)
-        skew = skew + sign * 2.5 * share / np.sqrt(count)
-    return skew
+    gaps = ends - ends.sum(axis=1, keepdims=True) / count
+    below, above = np.minimum((gaps * gaps).sum(axis=1) * (one_point**2 / (count - 1)) / spread, 1)
+    return np.asarray(skew + 2.5 / math.sqrt(count) * (above - below))
 
 
 def _unseen(
@@ -167,8 +166,9 @@ def _unseen(
 
 def _covariance(found: Variance, stderr: Floats) -> Floats | None:
     """The correlations that were seen, with the standard errors that are reported."""
-    if found.products is None:
-        return stderr[:, None] ** 2 if len(stderr) == 1 else None
+    if found.products is None or len(stderr) == 1:
+        with np.errstate(over="ignore", under="ignore"):
+            return stderr[:, None] ** 2 if len(stderr) == 1 else None
     sizes = np.sqrt(np.maximum(found.variance, np.diag(found.products)))
     sizes = np.where(sizes > 0, sizes, np.inf)
     correlation = found.products / sizes / sizes[:, None]

@@ -1,5 +1,6 @@
 """The variance of an integral's estimate, from its points, its replicates or its chains."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -73,7 +74,7 @@ class Variance:
         return checked
 
     def _from_units(self, variance: Floats, products: Floats | None, units: int) -> "Variance":
-        dof = np.clip(self.dof, 1, max(units - 1, 1))
+        dof = np.minimum(self.dof, max(units - 1, 1))
         return replace(self, variance=variance, products=products, dof=dof)
 
     def _from_chains(self, linear: Linearised, groups: list[ChainSums]) -> "Variance":
@@ -117,8 +118,8 @@ def shape_of_mean(moments: Moments, outputs: int, ratio: bool, free: int) -> tup
     dof = 2 * moments.count / np.maximum(moments.kurtosis - 1, 1e-9)
     if ratio:
         dof = np.minimum(dof, dof[-1])
-    skew = moments.skewness[:outputs] / np.sqrt(moments.count)
-    return np.clip(dof[:outputs], 1, max(free, 1)), skew
+    skew = moments.skewness[:outputs] / math.sqrt(moments.count)
+    return np.maximum(np.minimum(dof[:outputs], free), 1), skew
 
 
 def _between(deviations: Floats, sizes: Floats) -> tuple[Floats, Floats | None]:

@@ -1,6 +1,8 @@
 """Means and central moments that merge (Welford, Chan, Pébay) and stay in range."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -125,12 +127,12 @@ class Moments(Accumulator):
         """The unbiased variance of each row, in its units squared."""
         return self.m2 / (self.count - 1) if self.count > 1 else np.full_like(self.m2, np.inf)
 
-    @property
+    @cached_property
     def skewness(self) -> Floats:
         spread = np.where(self.m2 > 0, self.m2, np.inf)
-        return np.asarray(np.sqrt(self.count) * self.m3 / spread / np.sqrt(spread))
+        return np.asarray(math.sqrt(self.count) * self.m3 / spread / np.sqrt(spread))
 
-    @property
+    @cached_property
     def kurtosis(self) -> Floats:
         """3 for a normal distribution; 0 for equal values."""
         spread = np.where(self.m2 > 0, self.m2, np.inf)

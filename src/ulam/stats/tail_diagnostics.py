@@ -39,6 +39,10 @@ class TailDiagnostics:
         """
         moments, variance_ess, ess = values.moments, values.variance_ess, values.ess
         rows, n = len(variance_ess), moments.count
+        index, heavy = np.full(rows, np.nan), np.zeros(rows, dtype=bool)
+        is_rough = variance_ess < min(_AMPLE_ESS, n / 10)
+        if not np.count_nonzero(is_rough | (ess < n / 5)):
+            return cls(index, heavy, heavy)
         varies = moments.most - moments.least > 1e-12 * np.abs(moments.mean)
         # A tail that runs towards 0, has all but arrived and never crossed, ends there.
         rising = moments.m3 > 0
@@ -49,8 +53,7 @@ class TailDiagnostics:
         )
         if reweighted:
             open_ended &= np.abs(end) > _MODEST * values.mass / n
-        index, heavy = np.full(rows, np.nan), np.zeros(rows, dtype=bool)
-        for row in np.flatnonzero(open_ended & (variance_ess < min(_AMPLE_ESS, n / 10))):
+        for row in np.flatnonzero(open_ended & is_rough):
             side = row if rising[row] else rows + row
             top = np.sort(values.tails[side])[-tail_length(n, rows) :]
             index[row] = pareto_shape(top)

@@ -1,6 +1,7 @@
 """The accumulator behind every estimate: moments, and what their diagnostics need."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import cached_property
 
 import numpy as np
 
@@ -60,12 +61,12 @@ class ValueAccumulator(Accumulator):
 
     def of_rows(self, rows: slice) -> "ValueAccumulator":
         """The summary of some rows alone. Its covariances are still those with the last of all."""
-        arrays = {name: each[rows] for name, each in vars(self.moments).items() if name != "count"}
+        arrays = (getattr(self.moments, field.name)[rows] for field in fields(Moments)[1:])
         tails = np.concatenate([side[rows] for side in np.split(self.tails, 2)])
-        moments = Moments(self.moments.count, **arrays)
+        moments = Moments(self.moments.count, *arrays)
         return ValueAccumulator(moments, self.hits[rows], self.mass[rows], tails, self.keep)
 
-    @property
+    @cached_property
     def ess(self) -> Floats:
         """The effective sample size of each row's sum: (Σ|v|)² / Σv²."""
         moments = self.moments

@@ -11,6 +11,8 @@ from ulam._util.typing import Floats, Ints
 from ulam.core.transform import Transform
 from ulam.targets import Batch
 
+_EDGES = np.arange(BINS + 1) / BINS
+
 
 @dataclass(frozen=True, eq=False)
 class AxisTable:
@@ -32,25 +34,21 @@ class AxisTable:
 
     @classmethod
     def of_log_densities(cls, logs: Floats) -> "AxisTable":
-        """For every axis, from its log-density at the middles of many equal cells."""
+        """For every axis, from its log-density at evenly spaced points from 0 to 1."""
         logs = np.maximum(logs - logs.max(axis=1, keepdims=True), -25)
-        (dim, cells), densities = logs.shape, np.exp(logs)
-        ends = np.cumsum(densities, axis=1)
-        # The outermost edges lie half a cell beyond the outermost middles.
-        middles, grid = np.empty((dim, cells + 2)), (np.arange(cells + 2) - 0.5) / cells
-        middles[:, 1:-1] = (ends - densities / 2) / ends[:, -1:]
-        middles[:, 0], middles[:, -1] = grid[0], grid[-1] = 0, 1
-        logs = np.hstack(
-            [1.5 * logs[:, :1] - logs[:, 1:2] / 2, logs, 1.5 * logs[:, -1:] - logs[:, -2:-1] / 2]
-        )
-        edges = np.arange(BINS + 1) / BINS
-        slopes = np.exp([-np.interp(edges, *curve) for curve in zip(middles, logs, strict=True)])
-        slopes *= ends[:, -1:] / cells / BINS
+        (dim, count), densities = logs.shape, np.exp(logs)
+        masses = densities.cumsum(axis=1) - (densities + densities[:, :1]) / 2
+        # With the axes' distribution functions laid end to end, one interpolation inverts them all.
+        axes, totals, places = np.arange(dim), masses[:, -1:], np.arange(logs.size, dtype=float)
+        rows = axes[:, None]
+        edges = np.interp(_EDGES + rows, (masses / totals + rows).ravel(), places)
+        edges[:, 0], edges[:, -1] = places[::count], places[count - 1 :: count]
+        slopes = totals / BINS * np.exp(-np.interp(edges, places, logs.ravel()))
         # The slope in an outermost bin is linear too, so it must not overshoot the bin's width.
-        widths = np.diff([np.interp(edges, row, grid) for row in middles], prepend=0, append=1)
-        return cls(
-            np.arange(dim), np.minimum(slopes, 2 * np.maximum(widths[:, :-1], widths[:, 1:]))
-        )
+        widths = np.zeros((dim, BINS + 2))
+        widths[:, 1:-1] = edges[:, 1:] - edges[:, :-1]
+        slopes = np.minimum(slopes, 2 * np.maximum(widths[:, :-1], widths[:, 1:]))
+        return cls(axes, slopes / (count - 1))
 
     def forward(self, y: Floats) -> Batch:
         return Batch(*kernels.map_axes(y, self.as_map(len(y)))) if len(self.axes) else Batch(y)
@@ -71,9 +69,9 @@ class AxisTable:
         rows = np.searchsorted(current.axes, axes)
         cumulative = np.cumsum(densities, axis=1)
         cumulative = np.concatenate([np.zeros((len(axes), 1)), cumulative / cumulative[:, -1:]], 1)
-        grid, middles = np.linspace(0, 1, BINS + 1), (np.arange(BINS) + 0.5) / BINS
+        middles = (np.arange(BINS) + 0.5) / BINS
         y = np.full((len(current.axes), BINS), middles)
-        y[rows] = [np.interp(middles, row, grid) for row in cumulative]
+        y[rows] = [np.interp(middles, row, _EDGES) for row in cumulative]
         edges = replace(current, axes=np.arange(len(y))).forward(y).points[rows]
         widths = np.maximum(np.diff(edges, axis=1, prepend=0, append=1), 1e-18 * edges.min())
         widths[:, [0, -1]] *= 2
@@ -99,17 +97,20 @@ class AxisTable:
     def _pieces(self) -> Floats:
         """In each bin `u = start + left * t + bend * t**2`, with `t` from the bin's edge."""
         left, right = self.slopes[:, :-1], self.slopes[:, 1:]
-        ends = np.cumsum((left + right) / 2, axis=1)
-        total = ends[:, -1:]
-        starts = np.concatenate([np.zeros_like(total), ends[:, :-1] / total], axis=1)
-        return np.stack([starts, left * BINS / total, (right - left) * (BINS**2 / 2) / total], 1)
+        ends, pieces = ((left + right) / 2).cumsum(axis=1), np.zeros((len(left), 3, BINS))
+        pieces[:, 0, 1:], pieces[:, 1] = ends[:, :-1], left * BINS
+        pieces[:, 2] = (right - left) * (BINS**2 / 2)
+        pieces /= ends[:, -1:, None]
+        return pieces
 
     @cached_property
     def _polynomials(self) -> Floats:
         """The same as coefficients of powers of `y`, which saves finding `t`."""
-        (start, left, bend), edge = self._pieces.swapaxes(0, 1), np.arange(BINS) / BINS
-        constant, linear = start - edge * (left - bend * edge), left - 2 * bend * edge
-        return np.stack([constant, linear, bend, np.zeros_like(bend)], axis=-1)
+        (start, left, bend), edge = self._pieces.swapaxes(0, 1), _EDGES[:-1]
+        rise, tables = bend * edge, np.zeros((*bend.shape, 4))
+        tables[..., 0], tables[..., 1] = start - edge * (left - rise), left - 2 * rise
+        tables[..., 2] = bend
+        return tables
 
 
 @dataclass(frozen=True, eq=False)

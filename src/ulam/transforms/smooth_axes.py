@@ -14,6 +14,8 @@ _DEGREE = 4
 _POINTS_EACH = 4
 # The share of the log-values' variance that a sum over the axes may leave unexplained.
 _MOST_MISFIT = 0.1
+# The most steps for each bin in which a density is integrated.
+_FINEST = 16
 
 
 class SmoothAxes(TabulatedAxes):
@@ -35,21 +37,27 @@ class SmoothAxes(TabulatedAxes):
         weights = np.sqrt(sample.weights)
         weights /= weights.sum()
         centred = logs - weights @ logs
-        features = _legendre(sample.points()).reshape(-1, len(logs))
+        features = _powers(sample.points()).reshape(-1, len(logs))
         features -= (features @ weights)[:, None]
         weighted = features * weights
         slopes = np.linalg.solve(weighted @ features.T, weighted @ centred)
         if not weights @ (centred - slopes @ features) ** 2 < _MOST_MISFIT * weights @ centred**2:
             return None
-        curves = slopes.reshape(_DEGREE, dim).T @ _on_grid()
-        return SmoothAxes(AxisTable.of_log_densities(curves))
+        coefficients = slopes.reshape(_DEGREE, dim).T
+        # No bin should be narrower than a step of the grid, and the density stays below about this.
+        peak = min(2 + 2 * np.abs(coefficients).sum(axis=1).max(), _FINEST)
+        return SmoothAxes(AxisTable.of_log_densities(coefficients @ _on_grid(BINS * int(peak))))
 
 
-def _legendre(u: Floats) -> Floats:
-    """The polynomials of degree 1 and up on the unit interval, along a new first axis."""
-    return np.moveaxis(np.polynomial.legendre.legvander(2 * u - 1, _DEGREE), -1, 0)[1:].copy()
+def _powers(u: Floats) -> Floats:
+    """The powers of `2u - 1` from 1 to `_DEGREE`, along a new first axis."""
+    powers = np.empty((_DEGREE, *u.shape))
+    powers[0] = 2 * u - 1
+    for power in range(1, _DEGREE):
+        np.multiply(powers[power - 1], powers[0], out=powers[power])
+    return powers
 
 
 @cache
-def _on_grid() -> Floats:
-    return _legendre((np.arange(16 * BINS) + 0.5) / (16 * BINS))
+def _on_grid(steps: int) -> Floats:
+    return _powers(np.linspace(0, 1, steps + 1))

@@ -11,7 +11,7 @@ from ulam.samplers.adaptive.spaces import FARTHEST_SCORE
 from ulam.samplers.mapped import Mapped
 from ulam.samplers.screened import ScreenedSobol
 from ulam.samplers.sobol import Sobol
-from ulam.stats.jumps import jump_size, lone_jump
+from ulam.stats.jumps import ruling_jump
 from ulam.targets import Batch
 
 # A distribution is asked for scores up to this, a chance of 1e-12, or as far as the mass goes.
@@ -24,6 +24,8 @@ _NEAR_MARGIN = 4.0
 _SCREENED_SIZE, _SCREENED_RATE = 1 << 14, 0.9
 # Each coordinate that is searched for jumps costs a sort.
 _JUMP_AXES = 4
+# They are searched together while that takes no more numbers than this.
+_JUMP_TERMS = 1 << 15
 
 
 def frozen(pilots: Pilots, run: PilotRun) -> Mapped:
@@ -68,6 +70,8 @@ def _unreachable(pilots: Pilots, run: PilotRun) -> float:
             near &= ~pilots.spaces.infinite[:, :, None]
             shares = shares * ~boundary.ends_in_peak
         probed, at_limit = float(shares.sum()), near[0] | near[1]
+    if not np.count_nonzero(at_limit):
+        return probed
     return max(probed, float(np.exp(run.log_terms[at_limit.any(axis=0)]).sum()) / run.size)
 
 
@@ -76,11 +80,5 @@ def _ruling_jump(run: PilotRun) -> float:
     # In one dimension every run looks for jumps itself, and a partition is made of them.
     if len(run.start) == 1 or run.sampler.independent or run.fewest_points > 1:
         return 0.0
-    largest = 0.0
-    for row in run.start[:_JUMP_AXES]:
-        ordered = run.terms[:, row.argsort()]
-        steps = np.linalg.norm(np.diff(ordered), axis=1)
-        largest = max(largest, lone_jump(ordered))
-        jumps = jump_size(row, run.terms, run.terms)
-        largest = float(jumps.max(initial=largest, where=jumps > steps / 2))
-    return largest
+    axes, step = run.start[:_JUMP_AXES], max(_JUMP_TERMS // max(run.terms.size, 1), 1)
+    return max(ruling_jump(axes[at : at + step], run.terms) for at in range(0, len(axes), step))
