@@ -1,7 +1,8 @@
 """The streaming merge of an integral's replicates."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,12 @@ from ulam._util.typing import Floats, Ints
 from ulam.execution.probing import off_zero
 from ulam.integration.problem import Problem
 from ulam.stats.chain_sums import ChainSums
-from ulam.stats.moments import NO_SCALE, Moments, rescale
+from ulam.stats.moments import NO_SCALE, rescale
 from ulam.stats.values import ValueAccumulator
 from ulam.targets.batch import add_counts
+
+# The terms of short replicates wait until there are about this many.
+_MOST_WAITING = 1 << 15
 
 
 @storable("Totals", values="tally", chains="lanes")
@@ -34,6 +38,8 @@ class ReplicateAccumulator:
         drawn: the most random numbers that a segment used.
         opening: the `levels` and `exponents` of the first segment, to recognise the run by.
         states: by replicate, what its last segment has left to the next.
+        waiting: by replicate, the terms of short ones, which are cheaper to summarise together.
+            Only `settled` has them in `sizes`, `levels`, `exponents` and `values`.
     """
 
     sizes: Ints
@@ -52,6 +58,7 @@ class ReplicateAccumulator:
     overflowed: int = 0
     opening: list[Floats] = field(default_factory=list)
     states: dict[int, Any] = field(default_factory=dict)
+    waiting: dict[int, Floats] = field(default_factory=dict)
 
     @classmethod
     def empty(cls, replicates: int, problem: Problem, keep: int = 0) -> "ReplicateAccumulator":
@@ -80,11 +87,19 @@ class ReplicateAccumulator:
         if not self.sizes[index]:
             self.signature = self.signature if index else other.signature
             self.copies += bool(index) and other.signature == self.signature
-        self._record(index, other.values.moments)
-        if not self.values.moments.count:
-            self.opening = [self.levels[:, 0].copy(), self.exponents[0].copy()]
+        if not other.waiting:
+            self._settle()
+            own = other.values.moments
+            self._take_in(
+                index, [own.count], np.array([[own.mean], [own.least], [own.most]]), other.values
+            )
+        else:
+            if not self.waiting:
+                self.values = replace(self.values, keep=max(self.values.keep, other.values.keep))
+            self.waiting[index] = terms = other.waiting[index]
+            if len(self.waiting) * terms.size >= _MOST_WAITING:
+                self._settle()
         self.states |= other.states
-        self.values = self.values.merge(other.values)
         for sums in other.chains:
             if index < len(self.chains):
                 self.chains[index] = self.chains[index].merge(sums)
@@ -96,6 +111,19 @@ class ReplicateAccumulator:
         self.overflowed += other.overflowed
         add_counts(self.counts, other.counts)
         return self
+
+    def settled(self) -> "ReplicateAccumulator":
+        """With no terms waiting. This one stays as it is, so reading it never changes a run."""
+        if not self.waiting:
+            return self
+        whole = replace(
+            self,
+            sizes=self.sizes.copy(),
+            levels=self.levels.copy(),
+            exponents=self.exponents.copy(),
+        )
+        whole._settle()
+        return whole
 
     def note_peaks(self, peak: Floats, peak_at: Floats) -> None:
         """Keep those that are higher. The arrays may be shared, so none is changed in place."""
@@ -117,25 +145,49 @@ class ReplicateAccumulator:
 
     def comparable(self) -> list[Any]:
         """What two computations of the same replicates share, however each of them rounds."""
-        values, moments = self.values, self.values.moments
+        whole = self.settled()
+        values, moments = whole.values, whole.values.moments
         size = values.mass / max(moments.count, 1)
         return [
-            self.sizes,
-            self.counts,
+            whole.sizes,
+            whole.counts,
             moments.exponent,
-            off_zero(self.replicate_levels(), size),
+            off_zero(whole.replicate_levels(), size),
             off_zero(np.sqrt(moments.variance), size),
             off_zero(np.sort(values.tails), np.tile(size, 2)[:, None]),
         ]
 
-    def _record(self, index: int, moments: Moments) -> None:
-        before = int(self.sizes[index])
-        levels, exponent = np.array([moments.mean, moments.least, moments.most]), moments.exponent
-        if before:
-            exponent = np.maximum(exponent, self.exponents[index])
-            mean, least, most = rescale(levels, moments.exponent - exponent)
-            old = rescale(self.levels[:, index], self.exponents[index] - exponent)
-            mean = old[0] + (mean - old[0]) * (moments.count / (before + moments.count))
+    def _settle(self) -> None:
+        if not self.waiting:
+            return
+        parts = list(self.waiting.values())
+        sizes, terms = [part.shape[1] for part in parts], np.concatenate(parts, axis=1)
+        linked = self.values.moments.cross.shape[1]
+        values = ValueAccumulator.of(terms, 0.0, self.values.keep, linked)
+        terms = rescale(terms, -values.moments.exponent[:, None])
+        starts = [0, *accumulate(sizes[:-1])]
+        sums, least, most = (
+            each.reduceat(terms, starts, axis=1).T for each in (np.add, np.minimum, np.maximum)
+        )
+        # The clip makes the mean of equal terms exact.
+        means = np.minimum(np.maximum(sums / np.array(sizes)[:, None], least), most)
+        self._take_in(next(iter(self.waiting)), sizes, np.array([means, least, most]), values)
+        self.waiting = {}
+
+    def _take_in(
+        self, first: int, sizes: list[int], levels: Floats, values: ValueAccumulator
+    ) -> None:
+        """Further points of successive replicates. Their `levels` are in the units of `values`."""
+        these, exponent = slice(first, first + len(sizes)), values.moments.exponent
+        if np.count_nonzero(before := self.sizes[these]):
+            common = np.maximum(exponent, self.exponents[these])
+            mean, least, most = rescale(levels, exponent - common)
+            old = rescale(self.levels[:, these], self.exponents[these] - common)
+            mean = old[0] + (mean - old[0]) * (sizes / (before + sizes))[:, None]
             levels = np.array([mean, np.minimum(least, old[1]), np.maximum(most, old[2])])
-        self.levels[:, index], self.exponents[index] = levels, exponent
-        self.sizes[index] = before + moments.count
+            exponent = common
+        self.levels[:, these], self.exponents[these] = levels, exponent
+        self.sizes[these] += sizes
+        if not self.values.moments.count:
+            self.opening = [self.levels[:, 0].copy(), self.exponents[0].copy()]
+        self.values = self.values.merge(values)

@@ -62,7 +62,7 @@ class _IntegralStages:
         whole = Segments(
             self.sampler, self.problem.target, self.run.streams, done, sizes, self.rounds
         )
-        self.seen = whole.reduce(self.run, self._reduce)
+        self.seen = whole.reduce(self.run, self._reduce).settled()
         self.done = [had + got for had, got in zip(done, sizes, strict=True)]
         return self._estimate(self.seen)
 
@@ -121,7 +121,7 @@ class _IntegralStages:
         return named_estimates(flat, output) if isinstance(output, NamedOutput) else flat
 
     def _estimate(self, seen: ReplicateAccumulator) -> Estimate:
-        stream_count = len(self.sizes) * self.rounds + 1
+        seen, stream_count = seen.settled(), len(self.sizes) * self.rounds + 1
         return integral_estimate(
             self.problem, self.sampler, seen, self.run.streams, stream_count, self.pilot.spent
         )

@@ -24,6 +24,8 @@ from ulam.targets.routing import cut_by
 
 # Values are accumulated in chunks of about this many: few Python calls, yet within the cache.
 _CHUNK = 1 << 18
+# Summarising so few values is nearly all fixed cost, so the merge does it for several replicates.
+_FEW_VALUES = 1 << 12
 # Sorting this many points to look for jumps costs little beside a replicate.
 _JUMP_POINTS = 4096
 
@@ -58,7 +60,7 @@ class Stage:
                     except NotFiniteError:
                         contract.blame_points(segments.sampler, piece.points)
                         raise
-        collector.flush()
+        collector.finish()
         collector.result.drawn = stream.drawn
         if segments.is_sequential:
             collector.result.states = {segments.locate(index)[0]: state}
@@ -87,12 +89,12 @@ class Stage:
 
     def recheck(self, seen: ReplicateAccumulator, merged: int) -> tuple[Any, Any]:
         """For a checkpoint: its replicates' sizes, and in the first stage one segment's values."""
-        sizes = np.array(self.segments.done)
+        seen, sizes = seen.settled(), np.array(self.segments.done)
         for replicate, part in map(self.segments.locate, range(merged)):
             sizes[replicate] += len(part)
         if self.segments.first_round:
             return seen.sizes, sizes
-        fresh = ReplicateAccumulator.empty(1, self.problem).merge(0, self(0))
+        fresh = ReplicateAccumulator.empty(1, self.problem).merge(0, self(0)).settled()
         size = fresh.values.mass / fresh.sizes
         was, now = (
             [off_zero(levels, size), exponents]
@@ -104,8 +106,8 @@ class Stage:
 class _Collector:
     def __init__(self, stage: Stage, index: int) -> None:
         self.sampler, self.problem = stage.segments.sampler, stage.problem
-        replicate, self.part = stage.segments.locate(index)
-        self.whole, n = stage.segments.sizes[replicate], len(self.part)
+        self.replicate, self.part = stage.segments.locate(index)
+        self.whole, n = stage.segments.sizes[self.replicate], len(self.part)
         rows, dim = self.problem.rows, self.problem.target.dim
         self.look_for_jumps = index == 0 and dim == 1 and not self.sampler.independent
         self.result = ReplicateAccumulator(**vars(stage.blank) | {"chains": [], "counts": {}})
@@ -124,7 +126,7 @@ class _Collector:
         if self.filled and (
             self.filled + m > self.buffer.shape[1] or not (same is True or np.all(same))
         ):
-            self.flush()
+            self._flush()
         if m > self.buffer.shape[1]:
             self.buffer = np.empty((len(rows), m))
         if not self.filled:
@@ -145,12 +147,23 @@ class _Collector:
         self.seen += m
         result.overflowed += terms.overflowed
 
-    def flush(self) -> None:
+    def finish(self) -> None:
+        is_short = self.filled == self.whole and self.buffer.size <= _FEW_VALUES
+        if is_short and isinstance(self.exponent, float) and not self.exponent:
+            self.result.waiting = {self.replicate: self.buffer}
+            self._note_peaks()
+        else:
+            self._flush()
+
+    def _flush(self) -> None:
         result = self.result
         result.values = result.values.add(self.buffer[:, : self.filled], self.exponent)
-        with np.errstate(divide="ignore"):
-            result.note_peaks(np.log2(self.largest) + self.exponent, self.largest_at)
+        self._note_peaks()
         self.filled = 0
+
+    def _note_peaks(self) -> None:
+        peaks = [math.log2(each) if each else -math.inf for each in self.largest.tolist()]
+        self.result.note_peaks(np.add(peaks, self.exponent), self.largest_at)
 
     def _follow_chains(self, chains: int | None, terms: Terms) -> None:
         sums = self.result.chains

@@ -53,7 +53,7 @@ def integral_so_far(identity: dict[str, Any], seed: Any, seen: ReplicateAccumula
         problem.centre = np.where(level, probed[0][:, 0], 0)
     settings = identity["sampler"].rpartition(" #")[0]
     streams = resolve_streams("pcg64", seed)
-    result = integral_estimate(problem, _StoredSampler(settings), seen, streams, 0, 0)
+    result = integral_estimate(problem, _StoredSampler(settings), seen.settled(), streams, 0, 0)
     method = {"sampler": {"settings": settings}, "rng": {"settings": identity["rng"]}}
     return replace(result, sampler=None, method=method)
 

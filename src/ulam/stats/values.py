@@ -36,22 +36,28 @@ class ValueAccumulator(Accumulator):
         hits, tails = np.zeros(rows, dtype=np.int64), np.empty((2 * rows, 0))
         return cls(Moments.empty(rows, linked), hits, np.zeros(rows), tails, keep)
 
+    @classmethod
+    def of(
+        cls, values: Floats, exponent: Floats | float, keep: int, linked: int
+    ) -> "ValueAccumulator":
+        moments, mass, hits = summarise(values, exponent, linked)
+        tails = extremes(_shifted(values, exponent - moments.exponent, hits), keep)
+        return cls(moments, hits, mass, tails, keep)
+
     def add(self, values: Floats, exponent: Floats | float = 0.0) -> "ValueAccumulator":
-        own, mass, hits = summarise(values, exponent, linked=self.moments.cross.shape[1])
+        linked = self.moments.cross.shape[1]
+        if not self.moments.count:
+            return self.of(values, exponent, self.keep, linked)
+        own, mass, hits = summarise(values, exponent, linked)
         moments = self.moments.merge(own)
-        if moments is not own:
-            mass = rescale(mass, own.exponent - moments.exponent)
-        # A row of zeros is the same in any units.
-        shift = exponent - moments.exponent
-        if np.count_nonzero(shift) and np.count_nonzero(shift[hits > 0]):
-            values = rescale(values, shift[:, None])
-        if moments is own:
-            return ValueAccumulator(moments, hits, mass, extremes(values, self.keep), self.keep)
         earlier_mass, known = self._in_units(moments.exponent)
-        tails = extremes(values, self.keep, known)
-        return ValueAccumulator(moments, hits + self.hits, mass + earlier_mass, tails, self.keep)
+        mass = rescale(mass, own.exponent - moments.exponent) + earlier_mass
+        tails = extremes(_shifted(values, exponent - moments.exponent, hits), self.keep, known)
+        return ValueAccumulator(moments, hits + self.hits, mass, tails, self.keep)
 
     def merge(self, other: "ValueAccumulator") -> "ValueAccumulator":
+        if not self.moments.count and self.keep <= other.keep:
+            return other
         moments = self.moments.merge(other.moments)
         mass, tails = self._in_units(moments.exponent)
         more_mass, more_tails = other._in_units(moments.exponent)
@@ -84,3 +90,9 @@ class ValueAccumulator(Accumulator):
             return self.mass, self.tails
         shift = self.moments.exponent - exponent
         return rescale(self.mass, shift), rescale(self.tails, np.tile(shift, 2)[:, None])
+
+
+def _shifted(values: Floats, shift: Floats, hits: Ints) -> Floats:
+    """A row of zeros is the same in any units."""
+    is_due = np.count_nonzero(shift) and np.count_nonzero(shift[hits > 0])
+    return rescale(values, shift[:, None]) if is_due else values

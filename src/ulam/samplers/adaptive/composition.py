@@ -56,7 +56,8 @@ class Composition:
 
     def to_target(self, target: Target, batch: Batch, space: Space) -> Batch:
         """The last step after `forward`."""
-        return Spaces.of(target).to_target(target, batch, space, self.margins, self.reach)
+        spaces = BETWEEN_TRANSFORMS if space == "unit" else Spaces.of(target)
+        return spaces.to_target(target, batch, space, self.margins, self.reach)
 
 
 def _moved(batch: Batch, transform: Transform, method: Callable[[Floats], Batch]) -> Batch:
