@@ -67,6 +67,11 @@ class Compiled(Twins):
         )
         return y, slopes
 
+    def quantile_slopes(self, densities: Floats) -> Floats:
+        slopes = np.empty((len(densities), BINS + 1))
+        self._native.quantile_slopes(self._level, _rows(densities), slopes)
+        return slopes
+
     def affine(self, x: Floats, scales: Floats, shifts: Floats) -> Floats:
         out = self._empty(*x.shape)
         self._native.affine(self._level, _rows(x), _rows(scales), _rows(shifts), out)

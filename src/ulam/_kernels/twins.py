@@ -154,6 +154,28 @@ class Twins:
         y = (places - first) / BINS + 2 * (u - start) / (left + slopes)
         return np.clip(y, ABOVE_ZERO, BELOW_ONE), slopes
 
+    def quantile_slopes(self, densities: Floats) -> Floats:
+        """At the edges of `BINS` bins of equal mass, the mass of one over the density there.
+
+        Where the density dips, that is held to twice the width of the wider bin beside the edge.
+
+        Args:
+            densities: for each row, positive values at evenly spaced points from 0 to 1. The
+                density is linear between them, so its square is linear in the mass.
+        """
+        rows, count = densities.shape
+        masses = np.zeros((rows, count))
+        masses[:, 1:] = ((densities[:, :-1] + densities[:, 1:]) / 2).cumsum(axis=1)
+        per_bin = masses[:, -1:] / BINS
+        known = densities * densities + 1j * np.arange(count)
+        found = np.empty((rows, BINS + 1), complex)
+        for row, edges in enumerate(per_bin * np.arange(BINS + 1)):
+            found[row] = np.interp(edges, masses[row], known[row])
+        widths = np.zeros((rows, BINS + 2))
+        widths[:, 1:-1] = found.imag[:, 1:] - found.imag[:, :-1]
+        most = 2 * np.maximum(widths[:, :-1], widths[:, 1:])
+        return np.asarray(np.minimum(per_bin / np.sqrt(found.real), most) / (count - 1))
+
     def affine(self, x: Floats, scales: Floats, shifts: Floats) -> Floats:
         """Each row times its scale, plus its shift."""
         out = x * scales[:, None]

@@ -16,7 +16,7 @@ class Meter:
     """What a function costs.
 
     Attributes:
-        rates: seconds a point, in its last two timings.
+        rates: seconds a point, in its last two timings. `rate` is the lesser.
         seconds: the time in those that showed it to be costly.
         is_timed: one timing was long enough to show that; in a short one the call itself counts.
         points: how many it has given values for.
@@ -25,16 +25,13 @@ class Meter:
 
     function: BatchFunction
     rates: tuple[float, ...] = ()
+    rate: float = 0.0
     seconds: float = 0.0
     is_timed: bool = False
     points: int = 0
     size: int = 0
     pieces: int = 1
     splits: Splits = field(default_factory=Splits)
-
-    @property
-    def rate(self) -> float:
-        return min(self.rates, default=0.0)
 
     def is_costly(self, m: int) -> bool:
         return self.is_timed and self.may_be_costly(m)
@@ -44,6 +41,7 @@ class Meter:
 
     def note(self, m: int, seconds: float) -> None:
         self.rates = *self.rates[-1:], seconds / max(m, 1)
+        self.rate = min(self.rates)
         self.points += m
         self.is_timed = self.rate * m > COSTLY_CALL or (self.is_timed and self.rate > _COSTLY_POINT)
         if seconds > COSTLY_CALL and len(self.rates) > 1 and self.rate > _COSTLY_POINT:

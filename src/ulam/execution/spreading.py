@@ -58,7 +58,7 @@ class Spreader:
     @property
     def points(self) -> int:
         """The evaluations so far, of the function that has had most."""
-        return max((meter.points for meter in [*self._meters.values()]), default=0)
+        return max([0] + [meter.points for meter in [*self._meters.values()]])
 
     @property
     def rate(self) -> float:

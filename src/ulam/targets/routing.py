@@ -7,6 +7,7 @@ follows from the problem alone, and is made whether or not there are workers to 
 import math
 import threading
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple, Protocol
 
 from ulam._util.typing import Floats
@@ -48,13 +49,18 @@ class Cut(NamedTuple):
 
     def edges(self, dim: int, m: int) -> Sequence[int]:
         """Where the pieces of a batch of shape `(dim, m)` begin, and then `m`."""
-        if m <= self.size and not _shares_cache_sets(dim, m):
-            return 0, m
-        pieces = max(min(-(-m // self.size), self.most), 1 + _shares_cache_sets(dim, m))
-        step = -(-m // (pieces * CACHE_LINE)) * CACHE_LINE
-        while step < m and (_shares_cache_sets(dim, step) or _shares_cache_sets(dim, m % step)):
-            step += CACHE_LINE
-        return *range(0, m - 1, step), m
+        return _edges(self.size, self.most, dim, m)
+
+
+@lru_cache(maxsize=64)
+def _edges(size: int, most: int, dim: int, m: int) -> Sequence[int]:
+    if m <= size and not _shares_cache_sets(dim, m):
+        return 0, m
+    pieces = max(min(-(-m // size), most), 1 + _shares_cache_sets(dim, m))
+    step = -(-m // (pieces * CACHE_LINE)) * CACHE_LINE
+    while step < m and (_shares_cache_sets(dim, step) or _shares_cache_sets(dim, m % step)):
+        step += CACHE_LINE
+    return *range(0, m - 1, step), m
 
 
 def _shares_cache_sets(dim: int, m: int) -> bool:

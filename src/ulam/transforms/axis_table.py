@@ -35,20 +35,8 @@ class AxisTable:
     @classmethod
     def of_log_densities(cls, logs: Floats) -> "AxisTable":
         """For every axis, from its log-density at evenly spaced points from 0 to 1."""
-        logs = np.maximum(logs - logs.max(axis=1, keepdims=True), -25)
-        (dim, count), densities = logs.shape, np.exp(logs)
-        masses = densities.cumsum(axis=1) - (densities + densities[:, :1]) / 2
-        # With the axes' distribution functions laid end to end, one interpolation inverts them all.
-        axes, totals, places = np.arange(dim), masses[:, -1:], np.arange(logs.size, dtype=float)
-        rows = axes[:, None]
-        edges = np.interp(_EDGES + rows, (masses / totals + rows).ravel(), places)
-        edges[:, 0], edges[:, -1] = places[::count], places[count - 1 :: count]
-        slopes = totals / BINS * np.exp(-np.interp(edges, places, logs.ravel()))
-        # The slope in an outermost bin is linear too, so it must not overshoot the bin's width.
-        widths = np.zeros((dim, BINS + 2))
-        widths[:, 1:-1] = edges[:, 1:] - edges[:, :-1]
-        slopes = np.minimum(slopes, 2 * np.maximum(widths[:, :-1], widths[:, 1:]))
-        return cls(axes, slopes / (count - 1))
+        densities = np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), -25))
+        return cls(np.arange(len(logs)), kernels.quantile_slopes(densities))
 
     def forward(self, y: Floats) -> Batch:
         return Batch(*kernels.map_axes(y, self.as_map(len(y)))) if len(self.axes) else Batch(y)

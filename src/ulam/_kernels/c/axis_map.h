@@ -77,6 +77,33 @@ INLINE void invert_rows(Level level, Matrix u, Matrix pieces, Matrix y, Matrix s
     }
 }
 
+/* A row of `densities` has at least two values. Whatever they are, no index leaves it. */
+INLINE void quantile_slopes(Level level, Matrix densities, Matrix slopes) {
+    const ptrdiff_t cells = densities.columns - 1;
+    for (ptrdiff_t row = 0; row < densities.rows; row++) {
+        const double *restrict p = floats(densities, row);
+        double *restrict slope = floats(slopes, row);
+        double total = 0, before = 0, places[BINS + 3], squares[BINS + 1];
+        for (ptrdiff_t cell = 0; cell < cells; cell++) total += (p[cell] + p[cell + 1]) / 2;
+        const double per_bin = total / BINS;
+        ptrdiff_t cell = 0;
+        for (int edge = 0; edge < BINS; edge++) {
+            double after = before + (p[cell] + p[cell + 1]) / 2;
+            while (cell + 1 < cells && after <= per_bin * edge)
+                cell++, before = after, after += (p[cell] + p[cell + 1]) / 2;
+            const double share = (per_bin * edge - before) / (after - before);
+            const double left = p[cell] * p[cell], right = p[cell + 1] * p[cell + 1];
+            places[1 + edge] = (double)cell + share, squares[edge] = left + share * (right - left);
+        }
+        places[0] = 0, places[BINS + 1] = places[BINS + 2] = (double)cells;
+        squares[BINS] = p[cells] * p[cells];
+        for (int edge = 0; edge <= BINS; edge++) {
+            const double *at = places + edge, most = 2 * greater(at[1] - at[0], at[2] - at[1]);
+            slope[edge] = lesser(per_bin / sqrt(squares[edge]), most) / (double)cells;
+        }
+    }
+}
+
 /* Each row of `x` times its scale, plus its shift. */
 INLINE void affine(Level level, Matrix x, const double *scales, const double *shifts, Matrix out) {
     for (ptrdiff_t row = 0; row < x.rows; row++) {

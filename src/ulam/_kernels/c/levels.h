@@ -16,6 +16,7 @@
       (uniforms, directions, generator))                                                          \
     X(map_axes, (Matrix y, AxisMap map, Matrix u), (y, map, u))                                   \
     X(invert_rows, (Matrix u, Matrix pieces, Matrix y, Matrix slopes), (u, pieces, y, slopes))    \
+    X(quantile_slopes, (Matrix densities, Matrix slopes), (densities, slopes))                    \
     X(affine, (Matrix x, const double *scales, const double *shifts, Matrix out),                 \
       (x, scales, shifts, out))                                                                   \
     X(ndtr, (Matrix z, Matrix p), (z, p))                                                         \

@@ -195,6 +195,19 @@ static PyObject *call_invert_rows(PyObject *module, PyObject *arguments) {
     Py_RETURN_NONE;
 }
 
+static PyObject *call_quantile_slopes(PyObject *module, PyObject *arguments) {
+    int level;
+    PyObject *densities_given, *slopes_given;
+    if (!PyArg_ParseTuple(arguments, "iOO", &level, &densities_given, &slopes_given)) return NULL;
+    Call call = {.count = 0};
+    const Matrix densities = array(&call, densities_given, "densities", READ_FLOATS, ANY, ANY);
+    const Matrix slopes =
+        array(&call, slopes_given, "slopes", WRITE_FLOATS, densities.rows, BINS + 1);
+    require(&call, densities.columns >= 2, "densities", "needs two columns or more");
+    RUN(call, level, quantile_slopes, densities, slopes);
+    Py_RETURN_NONE;
+}
+
 static PyObject *call_affine(PyObject *module, PyObject *arguments) {
     int level;
     PyObject *x_given, *scales_given, *shifts_given, *out_given;

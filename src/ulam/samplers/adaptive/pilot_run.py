@@ -97,12 +97,8 @@ class PilotRun:
         """The logarithm of each row's relative error after `n` points, by this run's evidence."""
         rates = self.rate if rate is None else rate
         growth = math.log(n / REPLICATES / self.size)
-        return np.asarray(
-            self.error
-            - rates * growth
-            - (np.minimum(rates, 2) - 0.5) * math.log(4)
-            - math.log(REPLICATES) / 2
-        )
+        fall = rates * growth + np.minimum(rates, 2) * math.log(4)
+        return np.asarray(self.error - fall + math.log(4 / REPLICATES) / 2)
 
 
 def error_and_rate(sampler: Sampler, terms: Floats, periodic: bool) -> tuple[Floats, Floats]:

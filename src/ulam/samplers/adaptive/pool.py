@@ -30,6 +30,8 @@ _LEAST_MISSED, _MOST_MISSED = math.log(1e-3), math.log(0.02)
 
 def best_to_fit(runs: Sequence[PilotRun]) -> list[PilotRun]:
     """The runs that tell most about where the mass is."""
+    if len(runs) == 1:
+        return list(runs)
     dense = [run for run in runs if run.hits >= FEWEST_HITS]
     if not dense:
         some = [run for run in runs if run.hits]
@@ -64,7 +66,7 @@ class Pool(PilotSample):
         if infinite is not None:
             self.unbounded = infinite[0] | infinite[1]
         self.outer_efficiency = outer.efficiency
-        self.outer_rate = float(outer.rate[outer.rows].min(initial=2))
+        self.outer_rate = min([2.0, *outer.rate[outer.rows].tolist()])
         self.replicate_size = pilots.ranking.planned / REPLICATES
 
         first = runs[0]

@@ -75,7 +75,7 @@ class Ranking:
         return self._own_scores[key]
 
     def _own_score(self, run: PilotRun, rate: float | None) -> float:
-        if run.failed or not run.rows.any():
+        if run.failed or not np.count_nonzero(run.rows):
             return math.inf
         errors = np.where(run.rows, run.forecast(self.planned, rate), 0)[self.rows]
         error = np.logaddexp.reduce(2 * np.maximum(errors, math.log(1e-16))) / 2
@@ -93,6 +93,8 @@ class Ranking:
 
     def best(self, runs: list[PilotRun], count: int = 1) -> list[PilotRun]:
         """A charge only adds to a score, so most runs need none worked out."""
+        if len(runs) == 1:
+            return runs[:]
         scored: list[tuple[float, PilotRun]] = []
         for run in sorted(runs, key=self.own_score):
             if len(scored) >= count and self.own_score(run) >= scored[count - 1][0]:
@@ -102,7 +104,7 @@ class Ranking:
 
     def unvisited(self, run: PilotRun) -> float:
         """The share of the integral, seen by other runs, that a long run like this one misses."""
-        if not run.rows.any() or (found := self._missed(run)) is None:
+        if not np.count_nonzero(run.rows) or (found := self._missed(run)) is None:
             return 0.0
         terms, shares = found
         visits = np.nan_to_num(self.planned * np.exp(shares - terms))
