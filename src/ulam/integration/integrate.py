@@ -8,7 +8,7 @@ from ulam._util.component import digest
 from ulam._util.errors import UlamTypeError, issue_warnings
 from ulam._util.files import PathLike
 from ulam._util.floats import ignoring_underflow
-from ulam._util.validation import brief
+from ulam._util.validation import brief, whole_number
 from ulam.core.integrand import Integrand
 from ulam.execution.options import Controls, Function, Options
 from ulam.execution.run import Run
@@ -154,9 +154,9 @@ def evaluate(
         by_name: a dict gives `NamedEstimates`, and not the vector of its entries.
     """
     # A tolerance by component can be read only once the function has been tried.
-    usual_n = Budget.of(replace(options, rtol=None, atol=None)).n
-    has_tolerance = options.rtol is not None or options.atol is not None
-    expected = min(usual_n, DEFAULT_N) if has_tolerance else usual_n
+    expected = DEFAULT_N if options.n is None else whole_number("n", options.n, least=2)
+    if options.rtol is not None or options.atol is not None:
+        expected = min(expected, DEFAULT_N)
     sampler = registry.resolve("sampler", options.sampler)
     is_named = isinstance(f, str | Integrand) or (isinstance(f, type) and issubclass(f, Integrand))
     function: Any = registry.resolve("integrand", f) if is_named else f

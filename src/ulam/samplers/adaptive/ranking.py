@@ -5,7 +5,9 @@ run is charged for those that its transforms would seldom visit.
 """
 
 import math
+from bisect import insort
 from dataclasses import dataclass
+from operator import itemgetter
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -23,6 +25,8 @@ _REMEMBERED = 16
 _MET = math.log(4)
 # Added to a score for each transform: a short run misses its finer faults, and it costs time.
 _PENALTY = 0.2
+# A score holds until the next run. It is of a run, at some rate and for the planned points.
+_Key = tuple[PilotRun, float | None, float]
 
 
 @dataclass
@@ -50,13 +54,15 @@ class Ranking:
         # For each run, the logarithms of its weights at the remembered points.
         self._weights: WeakKeyDictionary[PilotRun, dict[Space, Floats]] = WeakKeyDictionary()
         self._charges: dict[PilotRun, tuple[Floats, Floats] | None] = {}
-        self._own_scores: dict[tuple[object, ...], float] = {}
+        self._own_scores: dict[_Key, float] = {}
+        self._scores: dict[_Key, float] = {}
 
     def remember(self, last: Batch, space: Space, logs: Floats, log_terms: Floats) -> None:
         """Args: last: a run's weighted points after its outermost transform."""
         self._points += len(log_terms)
         self._charges.clear()
         self._own_scores.clear()
+        self._scores.clear()
         kept = log_terms.argpartition(-_REMEMBERED)[-_REMEMBERED:]
         kept = kept[log_terms[kept] > -np.inf]
         terms = logs.take(kept, axis=1)
@@ -69,8 +75,7 @@ class Ranking:
 
     def own_score(self, run: PilotRun, rate: float | None = None) -> float:
         """By the run's own evidence. With `rate`, as if its error fell at that power."""
-        key = run, rate or run.rate.tobytes(), self.planned, self.rows.tobytes()
-        if key not in self._own_scores:
+        if (key := (run, rate, self.planned)) not in self._own_scores:
             self._own_scores[key] = self._own_score(run, rate)
         return self._own_scores[key]
 
@@ -83,6 +88,11 @@ class Ranking:
 
     def score(self, run: PilotRun, rate: float | None = None) -> float:
         """`own_score`, with the variance that the missed points add."""
+        if (key := (run, rate, self.planned)) not in self._scores:
+            self._scores[key] = self._score(run, rate)
+        return self._scores[key]
+
+    def _score(self, run: PilotRun, rate: float | None) -> float:
         own = self.own_score(run, rate)
         if own == math.inf or (found := self._missed(run)) is None:
             return own
@@ -99,7 +109,7 @@ class Ranking:
         for run in sorted(runs, key=self.own_score):
             if len(scored) >= count and self.own_score(run) >= scored[count - 1][0]:
                 break
-            scored = sorted([*scored, (self.score(run), run)], key=lambda pair: pair[0])
+            insort(scored, (self.score(run), run), key=itemgetter(0))
         return [run for _, run in scored[:count]]
 
     def unvisited(self, run: PilotRun) -> float:
