@@ -1,5 +1,6 @@
 """Each kernel in NumPy. This is its specification, and what runs where there is no extension."""
 
+import ctypes
 import math
 from collections.abc import Iterable, Iterator
 from enum import IntEnum
@@ -16,7 +17,7 @@ from ulam._util.typing import Floats, Ints
 
 BINS = 256
 NET_DIGITS = 52
-# Coordinates mapped at a time, so that the temporaries stay in the cache.
+# Numbers of one axis that are handled at a time, so that the temporaries stay in the cache.
 _GROUP = 1 << 13
 _ONE = np.float64(1).view(np.uint64)
 # Bit `b` of each small index, at `[b, 0, index]`: one product does the work of as many doublings.
@@ -106,7 +107,7 @@ class Twins:
         base, last_block = None, 0
         for indices in stretches:
             if base is None:
-                base = self._span(join, columns[: len(indices).bit_length() - 1])
+                base = self._span(join, columns[: min(len(indices), _GROUP).bit_length() - 1])
             u = self._empty(generator.shape[1], len(indices))
             words, width = u.view(np.uint64), base.shape[1]
             # Each aligned block of points is the first block joined with one offset.
@@ -131,12 +132,13 @@ class Twins:
 
     def map_axes(self, y: Floats, by: AxisMap) -> tuple[Floats, Floats]:
         """Points of the unit cube after the map, and its Jacobian."""
-        return _map_in_place(np.array(y, float, order="C"), by)
+        return _map_in_place(np.array(y, float, order="C"), by, _by_power(by))
 
     def mapped_points(
         self, kind: Kind, generator: Words, stretches: Iterable[range], by: AxisMap
     ) -> Iterator[tuple[Floats, Floats]]:
-        return (_map_in_place(y, by) for y in self.sequence_points(kind, generator, stretches))
+        coefficients, points = _by_power(by), self.sequence_points(kind, generator, stretches)
+        return (_map_in_place(y, by, coefficients) for y in points)
 
     def invert_rows(self, u: Floats, pieces: Floats) -> tuple[Floats, Floats]:
         """The `y` that a rising map of each row takes to `u`, and the map's slopes there.
@@ -193,7 +195,7 @@ class Twins:
     def uniform(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Floats:
         """The generator's next floats, with any 0 raised to `ABOVE_ZERO`."""
         u = generator.random(shape)
-        if u.size and not u.item(u.argmin()):
+        if u.size and not u.item(u.view(np.int64).argmin()):  # Integers compare faster.
             u[u == 0] = ABOVE_ZERO
         return u
 
@@ -218,10 +220,10 @@ class Twins:
             # The clip makes the mean of equal values exact, and their variance exactly 0.
             mean = np.minimum(np.maximum(total / count, least), most)
             deviations = values - mean[:, None]
-            squares = deviations * deviations
             m2 = np.vecdot(deviations, deviations)
-            m3, m4 = np.vecdot(squares, deviations), np.vecdot(squares, squares)
             cross = m2[:, None] if rows == 1 else deviations @ deviations[rows - partners :].T
+            squares = deviations * deviations
+            m3, m4 = np.vecdot(squares, deviations), np.vecdot(squares, squares)
             mass, hits = np.abs(total), np.full(rows, count)
             if not ((least > 0) | (most < 0)).all():
                 hits = np.array([np.count_nonzero(row) for row in values != 0])
@@ -231,7 +233,8 @@ class Twins:
 
     def beyond(self, row: Floats, low: float, high: float) -> tuple[Floats, Floats]:
         """The values above `high`, and the negatives of those below `low`, in no order."""
-        return row.compress(row > high), -row.compress(row < low)
+        either = row.compress((row > high) | (row < low))
+        return either.compress(either > high), -either.compress(either < low)
 
     def store_terms(
         self, terms: Floats, points: Floats, out: Floats, largest: Floats, largest_at: Floats
@@ -243,11 +246,11 @@ class Twins:
             largest_at: shape `(rows, dim)`: the first point at which each of those stood.
         """
         out[:] = terms
-        if len(terms) == 1 and largest[0]:
-            row, record = terms[0], largest[0]
-            # NaN fails the comparison.
-            if row[row.argmax()] <= record and -row[row.argmin()] <= record:
-                return True
+        if len(terms) == 1:  # Plain floats are quicker than arrays of one.
+            column = max(sorted([out.argmax(), out.argmin()]), key=lambda at: abs(out.item(at)))
+            if (top := abs(out.item(column))) > largest[0]:
+                largest[0], largest_at[0] = top, points[:, column]
+            return math.isfinite(top)
         sizes = np.abs(terms)
         columns = sizes.argmax(axis=1)
         tops = sizes[np.arange(len(sizes)), columns]
@@ -257,7 +260,8 @@ class Twins:
 
     def is_finite(self, x: Floats) -> bool:
         """No value is NaN or infinite."""
-        return bool(np.isfinite(x).all())
+        # The sum of squares is the quickest look.
+        return bool(np.vdot(x, x) < np.inf or np.isfinite(x).all())
 
     def has_zero(self, x: Floats) -> bool:
         return bool(np.count_nonzero(x == 0))
@@ -277,33 +281,50 @@ class Twins:
         return np.ndarray(shape, float, spare, 8 * self._items_to_cache_line(spare))
 
     def _items_to_cache_line(self, x: Floats) -> int:
-        return int(-x.__array_interface__["data"][0] % 64 // 8)
+        return -ctypes.addressof(ctypes.c_char.from_buffer(x.data)) % 64 // 8
 
 
-def _map_in_place(u: Floats, by: AxisMap) -> tuple[Floats, Floats]:
-    jacobian, mapped = np.ones(u.shape[1]), np.flatnonzero(by.table_of >= 0)
-    step = max(_GROUP // max(u.shape[1], 1), 1)
-    for first in range(0, len(mapped), step):
-        axes = mapped[first] if step == 1 else mapped[first : first + step]
-        y, table = u[axes], by.tables.reshape(-1, 4)
-        bins = (y * BINS).astype(np.intp)
-        if step == 1:
-            table = by.tables[by.table_of[axes]]
-        else:
-            bins = np.minimum(bins, BINS - 1, out=bins) + BINS * by.table_of[axes, None]
-        # Clipping is the cheapest of take's modes, and it moves 32 bytes almost as fast as 8.
-        found = table.take(bins, axis=0, mode="clip")
-        slopes = found[..., 2] * y
-        inner = found[..., 1] + slopes
-        slopes += inner
-        inner *= y
-        np.add(inner, found[..., 0], out=y)
-        u[axes] = y
-        jacobian *= slopes if step == 1 else slopes.prod(axis=0)
-    low, high = by.limits
-    if u.size and not (u.min() >= low.max() and u.max() <= high.min()):
-        np.clip(u, low[:, None], high[:, None], out=u)
+def _map_in_place(u: Floats, by: AxisMap, coefficients: Floats) -> tuple[Floats, Floats]:
+    """Args: coefficients: `_by_power(by)`."""
+    jacobian, step = np.ones(u.shape[1]), max(_GROUP // max(u.shape[1], 1), 1)
+    low, high = by.limits[:, :, None]
+    for first in range(0, len(u), step):
+        axes = slice(first, first + step)
+        y, table_of = u[axes], by.table_of[axes]
+        if (count := np.count_nonzero(is_mapped := table_of >= 0)) == len(y):
+            jacobian *= _map_rows(y, table_of, coefficients)
+        elif count:
+            some = y[is_mapped]
+            jacobian *= _map_rows(some, table_of[is_mapped], coefficients)
+            y[is_mapped] = some
+        least, most = max(low[axes, 0].tolist()), min(high[axes, 0].tolist())
+        # Looking costs less than clipping. NaN fails the comparison.
+        if y.size and not least <= y.item(y.argmin()) <= y.item(y.argmax()) <= most:
+            np.clip(y, low[axes], high[axes], out=y)
     return u, jacobian
+
+
+def _map_rows(y: Floats, table_of: Ints, coefficients: Floats) -> Floats:
+    """Map each row in place, and give the product of their slopes."""
+    bins = (y * BINS).astype(np.intp)
+    if len(y) == 1:
+        constant, linear, square = coefficients[:, table_of[0]]
+    else:
+        constant, linear, square = coefficients
+        bins = np.minimum(bins, BINS - 1, out=bins) + BINS * table_of[:, None]
+    # Clipping is the cheapest of take's modes.
+    slopes, inner = square.take(bins, mode="clip"), linear.take(bins, mode="clip")
+    slopes *= y
+    inner += slopes
+    slopes += inner
+    y *= inner
+    y += constant.take(bins, mode="clip", out=inner)
+    return slopes[0] if len(y) == 1 else slopes.prod(axis=0)
+
+
+def _by_power(by: AxisMap) -> Floats:
+    """The tables with shape `(3, tables, BINS)`, so that what is looked up lies side by side."""
+    return by.tables.transpose(2, 0, 1)[:3].copy()
 
 
 @cache
