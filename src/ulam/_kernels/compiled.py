@@ -40,12 +40,12 @@ class Compiled(Twins):
     ) -> Iterator[Floats]:
         generator = np.ascontiguousarray(generator)
         for indices in stretches:
-            u = self._empty(generator.shape[1], len(indices))
+            u = self.empty(generator.shape[1], len(indices))
             self._native.sequence_points(self._level, kind, generator, indices.start, u)
             yield u
 
     def map_axes(self, y: Floats, by: AxisMap) -> tuple[Floats, Floats]:
-        u, jacobian = self._empty(*y.shape), self._empty(y.shape[1])
+        u, jacobian = self.empty(*y.shape), self.empty(y.shape[1])
         self._native.map_axes(self._level, _rows(y), u, *_map_arrays(by), jacobian)
         return u, jacobian
 
@@ -54,7 +54,7 @@ class Compiled(Twins):
     ) -> Iterator[tuple[Floats, Floats]]:
         generator, arrays = np.ascontiguousarray(generator), _map_arrays(by)
         for indices in stretches:
-            u, jacobian = self._empty(generator.shape[1], len(indices)), self._empty(len(indices))
+            u, jacobian = self.empty(generator.shape[1], len(indices)), self.empty(len(indices))
             self._native.sequence_points(
                 self._level, kind, generator, indices.start, u, *arrays, jacobian
             )
@@ -73,17 +73,17 @@ class Compiled(Twins):
         return slopes
 
     def affine(self, x: Floats, scales: Floats, shifts: Floats) -> Floats:
-        out = self._empty(*x.shape)
+        out = self.empty(*x.shape)
         self._native.affine(self._level, _rows(x), _rows(scales), _rows(shifts), out)
         return out
 
     def ndtr(self, z: Floats) -> Floats:
-        p = self._empty(z.size)
+        p = self.empty(z.size)
         self._native.ndtr(self._level, _rows(z.reshape(-1)), p)
         return p.reshape(z.shape)
 
     def ndtri(self, p: Floats) -> Floats:
-        z = self._empty(p.size)
+        z = self.empty(p.size)
         self._native.ndtri(self._level, _rows(p.reshape(-1)), z)
         return z.reshape(p.shape)
 
@@ -136,7 +136,7 @@ class Compiled(Twins):
     def _from_pcg64(
         self, kernel: Any, generator: np.random.Generator, shape: tuple[int, ...], *more: Floats
     ) -> Floats:
-        source, out = generator.bit_generator, self._empty(math.prod(shape))
+        source, out = generator.bit_generator, self.empty(math.prod(shape))
         with source.lock:
             state = source.state
             words = state["state"]

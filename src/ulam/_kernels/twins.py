@@ -108,7 +108,7 @@ class Twins:
         for indices in stretches:
             if base is None:
                 base = self._span(join, columns[: min(len(indices), _GROUP).bit_length() - 1])
-            u = self._empty(generator.shape[1], len(indices))
+            u = self.empty(generator.shape[1], len(indices))
             words, width = u.view(np.uint64), base.shape[1]
             # Each aligned block of points is the first block joined with one offset.
             for block in range(indices.start // width * width, indices.stop, width):
@@ -219,11 +219,7 @@ class Twins:
             total = values.sum(axis=1)
             # The clip makes the mean of equal values exact, and their variance exactly 0.
             mean = np.minimum(np.maximum(total / count, least), most)
-            deviations = values - mean[:, None]
-            m2 = np.vecdot(deviations, deviations)
-            cross = m2[:, None] if rows == 1 else deviations @ deviations[rows - partners :].T
-            squares = deviations * deviations
-            m3, m4 = np.vecdot(squares, deviations), np.vecdot(squares, squares)
+            m2, m3, m4, cross = self._sums_of_powers(values, mean, partners)
             mass, hits = np.abs(total), np.full(rows, count)
             if not ((least > 0) | (most < 0)).all():
                 hits = np.array([np.count_nonzero(row) for row in values != 0])
@@ -247,7 +243,10 @@ class Twins:
         """
         out[:] = terms
         if len(terms) == 1:  # Plain floats are quicker than arrays of one.
-            column = max(sorted([out.argmax(), out.argmin()]), key=lambda at: abs(out.item(at)))
+            # As words, floats sort by magnitude with NaN last, and negative ones after the others.
+            column = (words := out.view(np.uint64)).argmax()
+            if words.item(column) >> 63:
+                column = (words << np.uint64(1)).argmax()
             if (top := abs(out.item(column))) > largest[0]:
                 largest[0], largest_at[0] = top, points[:, column]
             return math.isfinite(top)
@@ -266,16 +265,32 @@ class Twins:
     def has_zero(self, x: Floats) -> bool:
         return bool(np.count_nonzero(x == 0))
 
+    def _sums_of_powers(self, values: Floats, mean: Floats, partners: int) -> tuple[Floats, ...]:
+        """`m2`, `m3`, `m4` and `cross`, in blocks whose temporaries stay in the cache."""
+        rows, count = values.shape
+        step = min(max(2 * _GROUP // rows, 1024), count)
+        spare, sums = self.empty(2, rows, step), np.zeros((3, rows))
+        cross = sums[:1] if rows == 1 else np.zeros((rows, partners))
+        for first in range(0, count, step):
+            deviations, squares = powers = spare[..., : count - first]
+            np.subtract(values[:, first : first + step], mean[:, None], out=deviations)
+            np.square(deviations, out=squares)
+            sums[0] += np.vecdot(deviations, deviations)
+            sums[1:] += np.vecdot(powers, squares)
+            if rows > 1:
+                cross += deviations @ deviations[rows - partners :].T
+        return *sums, cross
+
     def _span(self, join: np.ufunc, columns: Words) -> Words:
         """For each index, the join of the columns that its bits pick: shape `(dim, 2**count)`."""
         dim, low = columns.shape[1], min(len(columns), _FEW_BITS)
-        words = self._empty(dim, 1 << len(columns)).view(np.uint64)
+        words = self.empty(dim, 1 << len(columns)).view(np.uint64)
         words[:, : 1 << low] = join.reduce(columns[:low, :, None] * _BITS[:low, :, : 1 << low])
         for bit in range(low, len(columns)):
             join(words[:, : 1 << bit], columns[bit, :, None], out=words[:, 1 << bit : 2 << bit])
         return words
 
-    def _empty(self, *shape: int) -> Floats:
+    def empty(self, *shape: int) -> Floats:
         """It begins at a cache line, which speeds the user's function as well as the kernel."""
         spare = np.empty(math.prod(shape) + 7)
         return np.ndarray(shape, float, spare, 8 * self._items_to_cache_line(spare))

@@ -111,7 +111,7 @@ class _Collector:
         rows, dim = self.problem.rows, self.problem.target.dim
         self.look_for_jumps = index == 0 and dim == 1 and not self.sampler.independent
         self.result = ReplicateAccumulator(**vars(stage.blank) | {"chains": [], "counts": {}})
-        self.buffer = np.empty((rows, min(n, max(_CHUNK // rows, 1))))
+        self.buffer = kernels.empty(rows, min(n, max(_CHUNK // rows, 1)))
         self.filled = self.seen = 0
         self.exponent: Floats | float = 0.0
 
@@ -128,7 +128,7 @@ class _Collector:
         ):
             self._flush()
         if m > self.buffer.shape[1]:
-            self.buffer = np.empty((len(rows), m))
+            self.buffer = kernels.empty(len(rows), m)
         if not self.filled:
             # The largest term of each row in the buffer, and where it was.
             self.largest, self.largest_at = np.zeros(len(rows)), np.zeros((len(rows), len(x)))
