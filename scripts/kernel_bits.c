@@ -37,6 +37,12 @@ static void show_points(const Kernels *kernels) {
     kernels->map_axes(from, map, to), show("map", y, DIM * M);
     kernels->invert_rows(from, (Matrix){x, DIM, 3 * BINS, M}, to, (Matrix){spare, DIM, M, M});
     show("inverse", y, DIM * M);
+    kernels->quantile_slopes(from, (Matrix){y, DIM, BINS + 1, BINS + 1});
+    show("quantiles", y, DIM * (BINS + 1));
+    uint64_t net[DIM * (1 + COLUMNS)];
+    kernels->scrambled_net((Matrix){x, 1 + COLUMNS, 2 * DIM, 2 * DIM},
+                           (Matrix){integers, COLUMNS, DIM, DIM}, (Matrix){net, 1 + COLUMNS, DIM, DIM});
+    memcpy(y, net, sizeof net), show("net", y, DIM * (1 + COLUMNS));
     kernels->affine(from, x, x + DIM, to), show("affine", y, DIM * M);
 }
 

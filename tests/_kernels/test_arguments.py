@@ -19,6 +19,8 @@ def a_map():
 
 CALLS = {
     "sequence_points": lambda: [0, np.ones((6, 3), np.uint64), 12, ones(3, 20), *a_map()],
+    "scrambled_net": lambda: [ones(6, 6), np.ones((5, 3), np.uint64), np.ones((6, 3), np.uint64)],
+    "quantile_slopes": lambda: [ones(3, 20), ones(3, 257)],
     "map_axes": lambda: [ones(3, 20), ones(3, 20), *a_map()],
     "invert_rows": lambda: [ones(3, 20), ones(3, 768), ones(3, 20), ones(3, 20)],
     "affine": lambda: [ones(3, 20), ones(3), ones(3), ones(3, 20)],
@@ -33,7 +35,14 @@ CALLS = {
     "special_values": lambda: [ones(3, 20)],
 }
 # Their other arrays do not fix this one's length.
-ANY_LENGTH = {"pcg64", "ziggurat", "summarise", "special_values"}
+ANY_LENGTH = {
+    "scrambled_net",
+    "quantile_slopes",
+    "pcg64",
+    "ziggurat",
+    "summarise",
+    "special_values",
+}
 REFUSALS = (ValueError, TypeError, BufferError, OverflowError)
 
 
@@ -78,6 +87,12 @@ def test_wrong_arrays_and_levels_are_refused_and_released(name):
         ("sequence_points", 2, -1),
         ("sequence_points", 2, 2**64 - 1),
         ("sequence_points", 2, 2**64),
+        ("scrambled_net", 0, ones(6, 5)),
+        ("scrambled_net", 1, np.ones((6, 3), np.uint64)),
+        ("scrambled_net", 1, np.ones((5, 4), np.uint64)),
+        ("scrambled_net", 2, np.ones((6, 2), np.uint64)),
+        ("quantile_slopes", 0, ones(3, 1)),
+        ("quantile_slopes", 1, ones(3, 256)),
         ("map_axes", 3, np.array([0, 2, 1])),
         ("map_axes", 2, ones(2, 2048)[:, :1024]),
         ("pcg64", 0, (2**64, 0)),
@@ -90,6 +105,21 @@ def test_values_out_of_range_are_refused(name, place, wrong):
     arguments[place] = wrong
     with pytest.raises(REFUSALS):
         getattr(native, name)(0, *arguments)
+
+
+def test_a_net_has_no_more_columns_than_digits():
+    words = np.ones((54, 1), np.uint64)
+    with pytest.raises(ValueError, match="53 rows"):
+        native.scrambled_net(0, ones(54, 2), words[1:].copy(), words)
+
+
+@pytest.mark.parametrize("level", range(len(native.levels())))
+@pytest.mark.parametrize("value", [np.nan, np.inf, -1e300, 0])
+def test_values_that_are_no_densities_or_fractions_do_no_harm(level, value):
+    slopes, words = np.full((1, 258), 7.0), np.empty((3, 2), np.uint64)
+    native.quantile_slopes(level, np.full((1, 9), value, float), slopes[:, :-1])
+    native.scrambled_net(level, np.full((3, 4), value, float), np.ones((2, 2), np.uint64), words)
+    assert slopes[0, -1] == 7 and words.max() < 2**53
 
 
 def test_an_output_may_not_overlap_an_input():

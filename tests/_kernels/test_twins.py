@@ -97,6 +97,28 @@ def axis_map(random, dim):
     return AxisMap(random.random((count, 256, 4)), random.integers(-1, count, dim), limits)
 
 
+@given(st.integers(1, 52), st.integers(1, 19), st.integers(0, 2), seeds, layouts)
+def test_scrambling_a_net(count, known, further, random, layout):
+    uniforms = random.random((1 + count, 2, known + further))
+    uniforms.flat[random.integers(uniforms.size, size=4)] = TINY, 0.5, 1 - 2**-53, 2**-26
+    places = np.arange(51, 51 - count, -1, dtype=np.uint64)[:, None]
+    directions = random.integers(2**52, size=(count, known), dtype=np.uint64) >> places << places
+    words = TWINS.scrambled_net(uniforms, directions)
+    laid_out = layout(uniforms.reshape(1 + count, -1)).reshape(uniforms.shape)
+    for kernels in COMPILED:
+        np.testing.assert_array_equal(kernels.scrambled_net(laid_out, directions), words)
+
+    def digits(numbers):
+        return np.array([list(f"{number:052b}") for number in numbers], int).T
+
+    noise = (np.floor(uniforms * 2**26).transpose(0, 2, 1) @ [2**26, 1]).astype(np.uint64)
+    matrix = np.tril(digits(noise[1:, 0]), -1) + np.eye(52, count, dtype=int)
+    product = matrix @ digits(directions[:, 0])[:count] % 2
+    np.testing.assert_array_equal(digits(words[1:, 0]), product)
+    np.testing.assert_array_equal(words[0], noise[0])
+    np.testing.assert_array_equal(words[:, known:], noise[:, known:])
+
+
 @given(sequences())
 def test_points_of_sequences(sequence):
     kind, generator, (indices, _) = sequence
@@ -154,6 +176,27 @@ def test_inverting_an_axis_map(y, random):
     assert bits(found) == bits(TWINS.invert_rows(u, table._pieces))
     np.testing.assert_allclose(found[0], y, 1e-10)
     np.testing.assert_allclose(found[1].prod(axis=0), jacobian, 1e-8)
+
+
+@given(arrays(st.floats(-25, 0).map(np.exp), uniform).filter(lambda p: p.shape[1] > 1))
+def test_quantile_slopes(densities):
+    slopes = from_compiled(lambda kernels: kernels.quantile_slopes(densities))
+    np.testing.assert_allclose(slopes, TWINS.quantile_slopes(densities), 1e-6)
+
+
+@each
+def test_quantile_slopes_are_those_of_known_quantiles(kernels):
+    u, y = np.linspace(0, 1, 4097), np.linspace(0, 1, 257)
+    linear, exponential = kernels.quantile_slopes(np.array([1 + 2 * u, np.exp(3 * u)])) * 256
+    np.testing.assert_allclose(linear, 2 / np.sqrt(1 + 8 * y), 1e-12)
+    np.testing.assert_allclose(exponential, np.expm1(3) / (3 + 3 * y * np.expm1(3)), 1e-6)
+
+
+@each
+def test_an_edge_between_two_peaks_gets_no_more_slope_than_its_bins_are_wide(kernels):
+    u = np.linspace(0, 1, 4097)
+    slopes = kernels.quantile_slopes(np.exp(-25 * np.sin(np.pi * u) ** 2)[None])
+    assert slopes.max() == slopes[0, 128] and 0.5 < slopes.max() < 1
 
 
 @given(arrays(st.floats()), seeds)
@@ -291,6 +334,16 @@ def test_summaries(values, change, partners):
 
 
 @each
+@pytest.mark.parametrize("rows", [1, 3])
+def test_summaries_of_many_blocks(kernels, rows):
+    values = np.random.default_rng(1).exponential(size=(rows, 40_001))
+    summary, deviations = kernels.summarise(values, rows), values - values.mean(1, keepdims=True)
+    for power, moment in enumerate([summary.m2, summary.m3, summary.m4], 2):
+        np.testing.assert_allclose(moment, (deviations**power).sum(axis=1), 1e-12)
+    np.testing.assert_allclose(summary.cross, deviations @ deviations.T, 1e-10)
+
+
+@each
 @pytest.mark.parametrize("value", [0.0, 0.1, -1e-300, HUGE])
 def test_equal_values_have_their_own_mean_and_no_spread(kernels, value):
     summary = kernels.summarise(np.full((1, 1001), value), 1)
@@ -308,7 +361,12 @@ def test_values_beyond_cutoffs(values, low, high):
         assert sorted(below) == sorted(-x for x in row if x < low)
 
 
-@given(arrays(st.floats() | st.sampled_from([7, -7])), st.sampled_from([0.0, 2, 7]), layouts)
+@given(
+    arrays(st.floats() | st.sampled_from([7, -7]))
+    | arrays(st.floats(0) | st.sampled_from([np.nan, -0.0]), uniform).map(lambda x: x[:1]),
+    st.sampled_from([0.0, 2, 7]),
+    layouts,
+)
 def test_storing_terms(terms, record, layout):
     rows, m = terms.shape
     points = layout(np.arange(3.0 * m).reshape(3, m))

@@ -334,7 +334,7 @@ def _map_rows(y: Floats, table_of: Ints, coefficients: Floats) -> Floats:
     slopes += inner
     y *= inner
     y += constant.take(bins, mode="clip", out=inner)
-    return slopes[0] if len(y) == 1 else slopes.prod(axis=0)
+    return np.asarray(slopes[0] if len(y) == 1 else slopes.prod(axis=0))
 
 
 def _by_power(by: AxisMap) -> Floats:

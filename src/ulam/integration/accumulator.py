@@ -74,6 +74,11 @@ class ReplicateAccumulator:
             ValueAccumulator.empty(rows, keep, problem.linked),
         )
 
+    def sharing_arrays(self) -> "ReplicateAccumulator":
+        """Another empty one, for a segment. Only `merge` would write to the arrays."""
+        arrays = self.sizes, self.levels, self.exponents, self.peak, self.peak_at, self.jumps
+        return ReplicateAccumulator(*arrays, self.values)
+
     @property
     def has_weights(self) -> bool:
         """The points' weights were not all the same."""
@@ -88,17 +93,17 @@ class ReplicateAccumulator:
             self.signature = self.signature if index else other.signature
             self.copies += bool(index) and other.signature == self.signature
         if not other.waiting:
-            self._settle()
+            self.settle()
             own = other.values.moments
             self._take_in(
                 index, [own.count], np.array([[own.mean], [own.least], [own.most]]), other.values
             )
         else:
-            if not self.waiting:
-                self.values = replace(self.values, keep=max(self.values.keep, other.values.keep))
+            if self.values.keep < other.values.keep:
+                self.values = self.values.merge(other.values)  # It is empty, but keeps more tails.
             self.waiting[index] = terms = other.waiting[index]
             if len(self.waiting) * terms.size >= _MOST_WAITING:
-                self._settle()
+                self.settle()
         self.states |= other.states
         for sums in other.chains:
             if index < len(self.chains):
@@ -122,7 +127,7 @@ class ReplicateAccumulator:
             levels=self.levels.copy(),
             exponents=self.exponents.copy(),
         )
-        whole._settle()
+        whole.settle()
         return whole
 
     def note_peaks(self, peak: Floats, peak_at: Floats) -> None:
@@ -157,7 +162,8 @@ class ReplicateAccumulator:
             off_zero(np.sort(values.tails), np.tile(size, 2)[:, None]),
         ]
 
-    def _settle(self) -> None:
+    def settle(self) -> None:
+        """Summarise the terms that are waiting, in place."""
         if not self.waiting:
             return
         parts = list(self.waiting.values())

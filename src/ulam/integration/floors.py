@@ -55,7 +55,7 @@ def tail_variance(
     """
     moments, variance = values.moments, np.zeros(len(linear.value))
     if values.tails.shape[1] >= 4 * replicates:
-        for row in np.flatnonzero(tail_index[: len(variance)] > _LIGHT_TAIL):
+        for row in (tail_index[: len(variance)] > _LIGHT_TAIL).nonzero()[0]:
             top = np.sort(values.tails[row if moments.m3[row] > 0 else len(moments.m3) + row])
             spread = excess_spread(top[-replicates] - top[-4 * replicates], tail_index[row])
             error = _TYPICAL_SPREAD * spread * replicates**0.5 / (moments.count * linear.mass)

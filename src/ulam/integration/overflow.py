@@ -84,9 +84,11 @@ def without_weightless(values: Floats, weights: Floats | float | None) -> tuple[
 
 
 def warnings(count: int) -> list[ResultWarning]:
+    if not count:
+        return []
     message = (
         f"the integrand was not finite at {count:,} points of negligible weight, or beyond where "
         f"it had fallen below {_NEGLIGIBLE:g} of its peak; they count as 0. To avoid this, combine "
         "its exponentials and avoid differences that round to 0"
     )
-    return [ResultWarning("overflow", message)] if count else []
+    return [ResultWarning("overflow", message)]

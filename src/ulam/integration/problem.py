@@ -25,6 +25,7 @@ from ulam.targets.batch import Batch
 from ulam.targets.function import BatchFunction
 
 LN2 = math.log(2)
+_quiet_product = np.errstate(over="ignore", invalid="ignore")(np.multiply)
 
 
 class Terms(NamedTuple):
@@ -185,8 +186,7 @@ class Problem:
         if isinstance(weights, float) and weights != 0 and not 1e-20 < abs(weights) < 1e20:
             weights, power = math.frexp(weights)
             exponent += power
-        with np.errstate(over="ignore", invalid="ignore"):
-            return Terms(rows * weights, exponent, values, overflowed)
+        return Terms(_quiet_product(rows, weights), exponent, values, overflowed)
 
     def log_values(self, x: Floats) -> LogValues:
         """The unweighted rows, less the controls', for a sampler to adapt to."""

@@ -44,7 +44,7 @@ class Stage:
 
     @cached_property
     def blank(self) -> ReplicateAccumulator:
-        """What every segment starts from. They share its arrays, which only a merge changes."""
+        """What every segment starts from."""
         return ReplicateAccumulator.empty(1, self.problem, self.keep)
 
     def __call__(self, index: int, state: dict[str, Any] | None = None) -> ReplicateAccumulator:
@@ -110,7 +110,7 @@ class _Collector:
         self.whole, n = stage.segments.sizes[self.replicate], len(self.part)
         rows, dim = self.problem.rows, self.problem.target.dim
         self.look_for_jumps = index == 0 and dim == 1 and not self.sampler.independent
-        self.result = ReplicateAccumulator(**vars(stage.blank) | {"chains": [], "counts": {}})
+        self.result = stage.blank.sharing_arrays()
         self.buffer = kernels.empty(rows, min(n, max(_CHUNK // rows, 1)))
         self.filled = self.seen = 0
         self.exponent: Floats | float = 0.0

@@ -123,8 +123,7 @@ def _indicator_range(problem: Problem) -> tuple[float, float]:
 
 
 def _range(output: Output, ends: tuple[float, float]) -> tuple[Floats | float, Floats | float]:
-    rows = output.boolean_rows()
-    if not rows.any():
+    if not np.count_nonzero(rows := output.boolean_rows()):
         return -np.inf, np.inf
     return np.where(rows, ends[0], -np.inf), np.where(rows, ends[1], np.inf)
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -55,7 +55,7 @@ class Mapped(Sampler):
         return f"{name} points through {self.composition}"
 
     def draw(self, target: Target, n: int, stream: Stream) -> Iterator[Batch]:
-        batches = self._fused(target, 0, n, stream) or self._placed(
+        batches = self._fused(target, 0, n, stream) or _placed(
             target, self.composition, self.points.draw(self._cube, n, stream)
         )
         return _counted(batches, {"replicates": 1, "points": n})
@@ -63,7 +63,7 @@ class Mapped(Sampler):
     def extend(self, target: Target, done: int, n: int, stream: Stream) -> Iterator[Batch] | None:
         batches = self._fused(target, done, n, stream)
         if batches is None and (more := self.points.extend(self._cube, done, n, stream)):
-            batches = self._placed(target, self.composition, more)
+            batches = _placed(target, self.composition, more)
         return None if batches is None else _counted(batches, {"points": n})
 
     def _fused(self, target: Target, start: int, n: int, stream: Stream) -> Iterator[Batch] | None:
@@ -71,9 +71,7 @@ class Mapped(Sampler):
         if self._innermost is None or not isinstance(self.points, SequenceSampler):
             return None
         (by, rest), sequence = self._innermost, self.points.sequence(target.dim, start + n, stream)
-        return self._placed(
-            target, rest, sequence.mapped_blocks(start, n, stretch_length(target), by)
-        )
+        return _placed(target, rest, sequence.mapped_blocks(start, n, stretch_length(target), by))
 
     @cached_property
     def _innermost(self) -> tuple[AxisMap, Composition] | None:
@@ -86,16 +84,6 @@ class Mapped(Sampler):
         if not outer:
             by.limits[:] = composition.margins[0], 1 - composition.margins[1]
         return by, replace(composition, transforms=outer)
-
-    @staticmethod
-    def _placed(target: Target, rest: Composition, batches: Iterator[Batch]) -> Iterator[Batch]:
-        for unit in batches:
-            with np.errstate(under="ignore", over="ignore"):
-                if rest.transforms:
-                    batch = rest.to_target(target, *rest.forward(unit))
-                else:
-                    batch = unit.moved(target.from_unit(unit.points))
-            yield batch
 
     def layout(self, n: int, replicates: int | None) -> list[int]:
         if self._cube.dim == 1 and not self.independent:
@@ -125,6 +113,17 @@ class Mapped(Sampler):
         # Every replicate may fall on the same side of a jump, in the one stratum that holds it.
         at_jump = self.jump * math.sqrt(counts.get("replicates", 0) / 12) / counts.get("points", 1)
         return {"resolution": min(self.unreachable + self.unvisited + at_jump, 1.0)}, warnings
+
+
+def _placed(target: Target, rest: Composition, batches: Iterator[Batch]) -> Iterator[Batch]:
+    return map(partial(_on_target, target, rest), batches)
+
+
+@np.errstate(under="ignore", over="ignore")
+def _on_target(target: Target, rest: Composition, unit: Batch) -> Batch:
+    if rest.transforms:
+        return rest.to_target(target, *rest.forward(unit))
+    return unit.moved(target.from_unit(unit.points))
 
 
 def _counted(batches: Iterator[Batch], counts: dict[str, int] | None) -> Iterator[Batch]:

@@ -23,7 +23,11 @@ _FORMS = "a pair (low, high), or a list with one pair for each coordinate"
 
 
 class Box(Target):
-    """The region between limits, with density 1."""
+    """The region between limits, with density 1.
+
+    Attributes:
+        is_plain: all limits are finite numbers.
+    """
 
     def __init__(self, bounds: Any) -> None:
         pairs = _as_list(bounds)
@@ -48,7 +52,8 @@ class Box(Target):
                 rows.append((start, end, 0.0, 1.0))
         self.low, self.high, starts, widths = np.array(rows).T.copy()
         self._start, self._width = starts[:, None], widths[:, None]
-        self.rectangular = not self._dependent_axes
+        self.rectangular, self.is_plain = not self._dependent_axes, not self._curved_axes
+        self.is_empty = any(low == high for low, high, *_ in rows)
         self._is_unit = all(row[2:] == (0, 1) for row in rows)
         sides = widths.tolist()
         logs = [math.log(side) if side else -math.inf for side in sides]
@@ -57,15 +62,6 @@ class Box(Target):
 
     def __repr__(self) -> str:
         return f"bounds in {self.dim} dimension{'s' * (self.dim > 1)}"
-
-    @property
-    def is_plain(self) -> bool:
-        """All limits are finite numbers."""
-        return not len(self._curved_axes)
-
-    @property
-    def is_empty(self) -> bool:
-        return bool((self.low == self.high).any())
 
     def mass_range(self) -> tuple[float, float]:
         """Bounds on the signed volume of any part of the region."""

@@ -1,7 +1,7 @@
 """Transforms applied one after another, between the unit cube and a target."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -35,9 +35,6 @@ class Composition:
     @property
     def gives(self) -> Space:
         return self.transforms[0].gives if self.transforms else "unit"
-
-    def around(self, inner: Transform) -> "Composition":
-        return replace(self, transforms=(*self.transforms, inner))
 
     def forward(self, batch: Batch, space: Space = "unit") -> tuple[Batch, Space]:
         """Weighted points after every transform, and the space that they are then in."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -75,24 +76,42 @@ class Pool(PilotSample):
             self._level = float(np.quantile(first.margins, 1 - _ELITE, method="higher"))
         is_relaxed = self._level is not None
         self._log_terms = [self._relaxed(run) if is_relaxed else run.log_terms for run in runs]
-        # Each run counts by its effective size, as in inverse-variance weighting.
-        counts = [math.log(max(run.ess, 1) / run.size) for run in runs]
-        logs = _joined(
-            [terms + count for terms, count in zip(self._log_terms, counts, strict=True)]
-        )
-        self._missed = np.empty(0, dtype=np.intp)
         is_open = first.hits and not (self._outer.transforms or is_relaxed)
-        if is_open and (shares := pilots.ranking.missed_shares(first)) is not None:
-            self._missed = np.flatnonzero(shares > _LEAST_MISSED)
-            if len(self._missed):
-                shares = np.minimum(shares[self._missed], _MOST_MISSED)
-                logs = np.append(logs, np.logaddexp.reduce(logs) + shares)
-        weights = from_logs(logs)
-        ess = effective_size(weights)
-        self.efficiency = 0.0 if is_relaxed else ess / len(logs)
-        wanted = max(0.03 * first.size, min(4 * self.dim + 8, 0.1 * first.size))
-        self.weights = temper(logs, wanted) if ess < wanted else weights / weights.sum()
-        self.tempered = ess < wanted or is_relaxed
+        self._shares = pilots.ranking.missed_shares(first) if is_open else None
+        self._missed = np.empty(0, dtype=np.intp)
+        if self._shares is not None:
+            self._missed = np.flatnonzero(self._shares > _LEAST_MISSED)
+
+    @cached_property
+    def _true_logs(self) -> Floats:
+        """Of the weights. Most transforms decline without a look at those."""
+        # Each run counts by its effective size, as in inverse-variance weighting.
+        pairs = zip(self._log_terms, self._runs, strict=True)
+        logs = _joined([terms + math.log(max(run.ess, 1) / run.size) for terms, run in pairs])
+        if self._shares is None:
+            return logs
+        shares = np.minimum(self._shares[self._missed], _MOST_MISSED)
+        return np.append(logs, np.logaddexp.reduce(logs) + shares)
+
+    @cached_property
+    def efficiency(self) -> float:  # type: ignore[override]
+        if self._level is not None:
+            return 0.0
+        return effective_size(from_logs(self._true_logs)) / len(self._true_logs)
+
+    @cached_property
+    def tempered(self) -> bool:  # type: ignore[override]
+        return self.efficiency * len(self._true_logs) < self._wanted
+
+    @cached_property
+    def weights(self) -> Floats:  # type: ignore[override]
+        return temper(self._true_logs, self._wanted)
+
+    @property
+    def _wanted(self) -> float:
+        """The effective size that a fit needs."""
+        size = self._runs[0].size
+        return max(0.03 * size, min(4 * self.dim + 8, 0.1 * size))
 
     def points(self, space: Space = "unit") -> Floats:
         return self._in(space)[0]

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
@@ -209,8 +208,8 @@ class Selection:
     def _run_inside(
         self, outer: PilotRun, inner: Transform, earlier: list[PilotRun], size: int
     ) -> PilotRun:
-        composition = replace(outer.composition, margins=self.pilots.boundary.margins)
-        run = self._run(composition.around(inner), max(size, inner.fewest_points))
+        transforms, margins = (*outer.composition.transforms, inner), self.pilots.boundary.margins
+        run = self._run(Composition(transforms, margins), max(size, inner.fewest_points))
         self._outer_of[run.composition] = outer
         if inner.fewest_points > 1:
             share = min(2 / self._pilot.target.dim, 1)
