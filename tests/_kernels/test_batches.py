@@ -16,16 +16,17 @@ from ulam.transforms.korobov import Korobov
 
 
 @pytest.mark.parametrize("sampler", ["uniform", "sobol", "lattice", "auto"])
-def test_long_batches_have_no_large_power_of_two_in_their_length(sampler):
+@pytest.mark.parametrize("n", [2**12, 2**17])
+def test_batches_have_no_large_power_of_two_in_their_length(sampler, n):
     lengths = []
 
     def path_mean(z):
         lengths.append(z.shape[1])
         return np.cumsum(z, axis=0).mean(axis=0) ** 2
 
-    result = ulam.expect(path_mean, [st.norm()] * 32, sampler=sampler, n=2**17, seed=1, n_jobs=1)
+    result = ulam.expect(path_mean, [st.norm()] * 32, sampler=sampler, n=n, seed=1, n_jobs=1)
     assert abs(result.value - 33 * 65 / 6 / 32) < 5 * result.stderr
-    assert max(lengths) > 512 and all(m % 64 for m in lengths if m >= 512)
+    assert max(lengths) > 128 and all(m % 64 for m in lengths if m >= 128)
 
 
 @pytest.mark.parametrize("outer", [(), (Korobov(),)])

@@ -258,3 +258,21 @@ def test_importing_and_a_default_run_stay_light():
         "print([name for name in ('scipy.stats', 'matplotlib', 'pandas') if name in sys.modules])"
     )
     assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "[]"
+
+
+@pytest.mark.parametrize("weight", [1.0, 0.0])
+def test_a_single_point_outside_the_bounds_is_refused_unless_it_has_no_weight(weight):
+    class Stray(ulam.Sampler):
+        def draw(self, target, n, stream):
+            x, weights = stream.points(target.dim, n), np.ones(n)
+            x[1, 601], weights[601] = 1.5, weight
+            yield ulam.Batch(x, weights)
+
+    def run():
+        return ulam.integrate(lambda x: x[1], [(0, 1)] * 2, sampler=Stray(), n=10_000, seed=1)
+
+    if weight:
+        with pytest.raises(ulam.PluginError, match="outside the target"):
+            run()
+    else:
+        assert run().value == pytest.approx(0.5, abs=0.01)

@@ -89,6 +89,8 @@ def test_an_error_says_how_to_replay_it():
     ("f", "truth"),
     [
         (lambda x: 1 + float(held.random() < 0.02), 1.02),
+        (lambda x: x + 1e-9 * normal(), 0.5),
+        (lambda x: x + 1e-9 * np.random.random(), 0.5),
         (lambda x: 1 + float(np.random.default_rng().random() < 0.2), None),
         (lambda x: x + held.normal(size=x.shape), 0.5),
     ],

@@ -17,7 +17,7 @@ from ulam.stats.values import ValueAccumulator
 from ulam.targets.batch import add_counts
 
 # The terms of short replicates wait until there are about this many.
-_MOST_WAITING = 1 << 15
+_MOST_PENDING = 1 << 15
 
 
 @storable("Totals", values="tally", chains="lanes")
@@ -38,7 +38,7 @@ class ReplicateAccumulator:
         drawn: the most random numbers that a segment used.
         opening: the `levels` and `exponents` of the first segment, to recognise the run by.
         states: by replicate, what its last segment has left to the next.
-        waiting: by replicate, the terms of short ones, which are cheaper to summarise together.
+        pending: by replicate, the terms of short ones, which are cheaper to summarise together.
             Only `settled` has them in `sizes`, `levels`, `exponents` and `values`.
     """
 
@@ -58,7 +58,7 @@ class ReplicateAccumulator:
     overflowed: int = 0
     opening: list[Floats] = field(default_factory=list)
     states: dict[int, Any] = field(default_factory=dict)
-    waiting: dict[int, Floats] = field(default_factory=dict)
+    pending: dict[int, Floats] = field(default_factory=dict)
 
     @classmethod
     def empty(cls, replicates: int, problem: Problem, keep: int = 0) -> "ReplicateAccumulator":
@@ -92,7 +92,7 @@ class ReplicateAccumulator:
         if not self.sizes[index]:
             self.signature = self.signature if index else other.signature
             self.copies += bool(index) and other.signature == self.signature
-        if not other.waiting:
+        if not other.pending:
             self.settle()
             own = other.values.moments
             self._take_in(
@@ -101,8 +101,8 @@ class ReplicateAccumulator:
         else:
             if self.values.keep < other.values.keep:
                 self.values = self.values.merge(other.values)  # It is empty, but keeps more tails.
-            self.waiting[index] = terms = other.waiting[index]
-            if len(self.waiting) * terms.size >= _MOST_WAITING:
+            self.pending[index] = terms = other.pending[index]
+            if len(self.pending) * terms.size >= _MOST_PENDING:
                 self.settle()
         self.states |= other.states
         for sums in other.chains:
@@ -118,8 +118,8 @@ class ReplicateAccumulator:
         return self
 
     def settled(self) -> "ReplicateAccumulator":
-        """With no terms waiting. This one stays as it is, so reading it never changes a run."""
-        if not self.waiting:
+        """With no terms pending. This one stays as it is, so reading it never changes a run."""
+        if not self.pending:
             return self
         whole = replace(
             self,
@@ -163,10 +163,10 @@ class ReplicateAccumulator:
         ]
 
     def settle(self) -> None:
-        """Summarise the terms that are waiting, in place."""
-        if not self.waiting:
+        """Summarise the pending terms, in place."""
+        if not self.pending:
             return
-        parts = list(self.waiting.values())
+        parts = list(self.pending.values())
         sizes, terms = [part.shape[1] for part in parts], np.concatenate(parts, axis=1)
         linked = self.values.moments.cross.shape[1]
         values = ValueAccumulator.of(terms, 0.0, self.values.keep, linked)
@@ -177,8 +177,8 @@ class ReplicateAccumulator:
         )
         # The clip makes the mean of equal terms exact.
         means = np.minimum(np.maximum(sums / np.array(sizes)[:, None], least), most)
-        self._take_in(next(iter(self.waiting)), sizes, np.array([means, least, most]), values)
-        self.waiting = {}
+        self._take_in(next(iter(self.pending)), sizes, np.array([means, least, most]), values)
+        self.pending = {}
 
     def _take_in(
         self, first: int, sizes: list[int], levels: Floats, values: ValueAccumulator

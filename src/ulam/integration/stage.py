@@ -150,7 +150,7 @@ class _Collector:
     def finish(self) -> None:
         is_short = self.filled == self.whole and self.buffer.size <= _FEW_VALUES
         if is_short and isinstance(self.exponent, float) and not self.exponent:
-            self.result.waiting = {self.replicate: self.buffer}
+            self.result.pending = {self.replicate: self.buffer}
             self._note_peaks()
         else:
             self._flush()

@@ -20,7 +20,7 @@ _ENOUGH_PIECES = 500
 # In floats. Multiples of it keep rows aligned, and out of the tails of vectorised loops.
 CACHE_LINE = 8
 # The fewest coordinates on which a further call was measured to cost less than shared cache sets.
-_WORTH_A_CUT = 1 << 14
+_WORTH_A_CUT = 1 << 12
 
 
 class Cut(NamedTuple):
