@@ -123,7 +123,7 @@ def small_calls(timers):
             name: lambda timer=timer, case=case: timer(case, 10_000)[1]
             for name, timer in timers.items()
         }
-        times = in_turns(calls, 40)
+        times = in_turns(calls, 200)
         ratios = (ratio(times, *pair) for pair in pairs.values())
         rows.append([f"`{case}`", f"{np.median(times['Ulam']):.1f}", *ratios])
     table("Small calls", ["A call at n = 10⁴", "ms", *pairs], rows)

@@ -272,7 +272,7 @@ def test_a_single_point_outside_the_bounds_is_refused_unless_it_has_no_weight(we
         return ulam.integrate(lambda x: x[1], [(0, 1)] * 2, sampler=Stray(), n=10_000, seed=1)
 
     if weight:
-        with pytest.raises(ulam.PluginError, match="outside the target"):
+        with pytest.raises(ulam.UlamError, match="outside the target"):
             run()
     else:
         assert run().value == pytest.approx(0.5, abs=0.01)
