@@ -34,7 +34,7 @@ class IntegrandFunction(BatchFunction):
         return NamedOutput(None, self.shape, self.is_complex, self.is_boolean, entries)
 
     def _stacked(self, result: Any, m: int) -> Floats:
-        if type(result) is np.ndarray or not isinstance(result, Mapping):
+        if not isinstance(result, Mapping):
             return self._noted(super()._stacked(result, m))
         parts = [
             np.full(m, each)

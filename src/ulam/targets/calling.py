@@ -42,7 +42,8 @@ class Caller:
         if self.constant:
             values = self._numeric(result)
             return np.broadcast_to(values[..., None], (*values.shape, x.shape[1]))
-        return self._stacked(result, x.shape[1])
+        is_plain = type(result) is np.ndarray and result.dtype == float
+        return result if is_plain else self._stacked(result, x.shape[1])
 
     def _guarded(self, view: Floats) -> Any:
         """Call the function on a view that it cannot change, or on a copy if it tries to."""
@@ -80,8 +81,6 @@ class Caller:
         return values if values.ndim == 1 else np.moveaxis(values, 0, -1)
 
     def _stacked(self, result: Any, m: int) -> Floats:
-        if type(result) is np.ndarray and result.dtype.kind == "f":
-            return result
         if not isinstance(result, list | tuple) or not any(map(_has_axes, result)):
             return self._numeric(result)
         # A plain number among arrays is a constant component. A NumPy scalar is left to fail:

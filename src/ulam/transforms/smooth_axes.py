@@ -39,9 +39,12 @@ class SmoothAxes(TabulatedAxes):
         centred = logs - weights @ logs
         features = _powers(sample.points()).reshape(-1, len(logs))
         features -= (features @ weights)[:, None]
-        weighted = features * weights
-        slopes = np.linalg.solve(weighted @ features.T, weighted @ centred)
-        if not weights @ (centred - slopes @ features) ** 2 < _MOST_MISFIT * weights @ centred**2:
+        roots = np.sqrt(weights)
+        features *= roots
+        centred *= roots
+        slopes = np.linalg.solve(features @ features.T, features @ centred)
+        misfit = centred - slopes @ features
+        if not misfit @ misfit < _MOST_MISFIT * (centred @ centred):
             return None
         coefficients = slopes.reshape(_DEGREE, dim).T
         # No bin should be narrower than a step of the grid, and the density stays below about this.

@@ -38,7 +38,7 @@ class Spaces:
 
     def convert(self, batch: Batch, source: Space, goal: Space) -> Batch:
         """The same weighted points in another space."""
-        if self.infinite is None:
+        if self.infinite is None and "real" in (source, goal):
             source, goal = ("normal" if each == "real" else each for each in (source, goal))
         if source == goal:
             return batch
