@@ -23,7 +23,8 @@ _ONE = np.float64(1).view(np.uint64)
 # Bit `b` of each small index, at `[b, 0, index]`: one product does the work of as many doublings.
 _FEW_BITS = 5
 _BITS = (np.arange(1 << _FEW_BITS) >> np.arange(_FEW_BITS)[:, None, None] & 1).astype(np.uint64)
-_DIAGONAL = np.uint64(1) << np.arange(NET_DIGITS, dtype=np.uint64)[::-1, None, None]
+_PLACES = np.arange(NET_DIGITS, dtype=np.uint64)[::-1, None, None]
+_DIAGONAL = np.uint64(1) << _PLACES
 _BELOW_DIAGONAL = _DIAGONAL - np.uint64(1)
 
 
@@ -90,7 +91,9 @@ class Twins:
         halves = (uniforms * 2.0 ** (NET_DIGITS // 2)).astype(np.uint64)
         words = halves[:, 0] << np.uint64(NET_DIGITS // 2) | halves[:, 1]
         matrix = words[1:, None, :known] & _BELOW_DIAGONAL[:count] | _DIAGONAL[:count]
-        picked = np.where(directions & _DIAGONAL[:count], matrix, 0)
+        picked = directions >> _PLACES[:count]
+        picked &= np.uint64(1)
+        picked *= matrix
         np.bitwise_xor.reduce(picked, out=words[1:, :known])
         return np.asarray(words)
 
