@@ -93,7 +93,7 @@ class ReplicateAccumulator:
             self.signature = self.signature if index else other.signature
             self.copies += bool(index) and other.signature == self.signature
         if not other.pending:
-            self.settle()
+            self._settle()
             own = other.values.moments
             self._take_in(
                 index, [own.count], np.array([[own.mean], [own.least], [own.most]]), other.values
@@ -103,7 +103,7 @@ class ReplicateAccumulator:
                 self.values = self.values.merge(other.values)  # It is empty, but keeps more tails.
             self.pending[index] = terms = other.pending[index]
             if len(self.pending) * terms.size >= _MOST_PENDING:
-                self.settle()
+                self._settle()
         self.states |= other.states
         for sums in other.chains:
             if index < len(self.chains):
@@ -127,7 +127,7 @@ class ReplicateAccumulator:
             levels=self.levels.copy(),
             exponents=self.exponents.copy(),
         )
-        whole.settle()
+        whole._settle()
         return whole
 
     def note_peaks(self, peak: Floats, peak_at: Floats) -> None:
@@ -162,7 +162,7 @@ class ReplicateAccumulator:
             off_zero(np.sort(values.tails), np.tile(size, 2)[:, None]),
         ]
 
-    def settle(self) -> None:
+    def _settle(self) -> None:
         """Summarise the pending terms, in place."""
         if not self.pending:
             return

@@ -62,8 +62,7 @@ class _IntegralStages:
         whole = Segments(
             self.sampler, self.problem.target, self.run.streams, done, sizes, self.rounds
         )
-        self.seen = whole.reduce(self.run, self._reduce)
-        self.seen.settle()
+        self.seen = whole.reduce(self.run, self._reduce).settled()
         self.done = [had + got for had, got in zip(done, sizes, strict=True)]
         return self._estimate(self.seen)
 
