@@ -87,9 +87,9 @@ def against_peers(timers):
     for case, peer, alone, power, rounds in (
         ("auto", "vegas", "gaussian", 23, ROUNDS),
         ("auto", "vegas", "gaussian", 25, 3),
-        ("sobol", "qmc_quad", "gaussian", 23, ROUNDS),
-        ("uniform", "whole_array", "gaussian", 23, ROUNDS),
-        ("asian", "scipy_loop", "asian_payoff", 18, ROUNDS),
+        ("sobol", "qmc_quad", "gaussian", 23, 2 * ROUNDS),
+        ("uniform", "whole_array", "gaussian", 23, 2 * ROUNDS),
+        ("asian", "scipy_loop", "asian_payoff", 18, 2 * ROUNDS),
     ):
         runs = {"alone": (timers["Ulam"], alone), "peer": (timers["Ulam"], peer)}
         runs |= {name: (timer, case) for name, timer in timers.items()}

@@ -41,8 +41,9 @@ def extremes(values: Floats, keep: int, known: Floats | None = None) -> Floats:
     if known is not None and known.shape[1] == keep:
         cutoffs = known.min(axis=1)
     else:
-        sample = np.sort(values[:, ::17], axis=1)
-        cutoffs = np.concatenate([sample[:, -(keep // 13) - 8], -sample[:, keep // 13 + 7]])
+        sample, rank = np.concatenate([values[:, ::17], -values[:, ::17]]), -(keep // 13) - 8
+        sample.partition(rank, axis=1)
+        cutoffs = sample[:, rank]
     merged = np.empty((2 * rows, keep))
     ends = [kernels.beyond(values[i], -cutoffs[rows + i], cutoffs[i]) for i in range(rows)]
     for side, cutoff in enumerate(cutoffs):
