@@ -41,7 +41,8 @@ static void show_points(const Kernels *kernels) {
     show("quantiles", y, DIM * (BINS + 1));
     uint64_t net[DIM * (1 + COLUMNS)];
     kernels->scrambled_net((Matrix){x, 1 + COLUMNS, 2 * DIM, 2 * DIM},
-                           (Matrix){integers, COLUMNS, DIM, DIM}, (Matrix){net, 1 + COLUMNS, DIM, DIM});
+                           (Matrix){integers, COLUMNS, DIM, DIM},
+                           (Matrix){net, 1 + COLUMNS, DIM, DIM});
     memcpy(y, net, sizeof net), show("net", y, DIM * (1 + COLUMNS));
     kernels->affine(from, x, x + DIM, to), show("affine", y, DIM * M);
 }

@@ -19,10 +19,12 @@ INLINE double coordinate(Kind kind, uint64_t word) {
 #define NET_DIGITS 52
 
 /* Two halves, since a generator may make no more than 31 bits. */
-INLINE uint64_t half_word(double u) { return (uint64_t)(int32_t)(greater(lesser(u, 1), 0) * 0x1p26); }
+INLINE uint64_t half_word(double u) {
+    return (uint64_t)(int32_t)(greater(lesser(u, 1), 0) * 0x1p26);
+}
 
-/* Row 0 of `generator` becomes the shift, and row 1 + j the scrambled row j of `directions`. Each is
- * made from a row of `uniforms`, which holds the high halves and then the low ones. */
+/* Row 0 of `generator` becomes the shift, and row 1 + j the scrambled row j of `directions`. Each
+ * is made from a row of `uniforms`, which holds the high halves and then the low ones. */
 INLINE void scrambled_net(Level level, Matrix uniforms, Matrix directions, Matrix generator) {
     const ptrdiff_t dim = generator.columns, known = directions.columns;
     for (ptrdiff_t row = 0; row < generator.rows; row++) {
@@ -40,7 +42,8 @@ INLINE void scrambled_net(Level level, Matrix uniforms, Matrix directions, Matri
             const uint64_t *noise = words(generator, 1 + i), diagonal = UINT64_C(1) << place;
             for (ptrdiff_t axis = 0; axis < known; axis++) {
                 const uint64_t term = diagonal | (noise[axis] & (diagonal - 1));
-                column[axis] = (i < j ? column[axis] : 0) ^ (term & (0 - (direction[axis] >> place & 1)));
+                const uint64_t picked = term & (0 - (direction[axis] >> place & 1));
+                column[axis] = i < j ? column[axis] ^ picked : picked;
             }
         }
     }
