@@ -55,7 +55,8 @@ class Compiled(Twins):
     ) -> Iterator[tuple[Floats, Floats]]:
         generator, arrays = np.ascontiguousarray(generator), _map_arrays(by)
         for indices in stretches:
-            u, jacobian = self.empty(generator.shape[1], len(indices)), self.empty(len(indices))
+            both = self.empty(generator.shape[1] + 1, len(indices))
+            u, jacobian = both[:-1], both[-1]
             self._native.sequence_points(
                 self._level, kind, generator, indices.start, u, *arrays, jacobian
             )

@@ -116,6 +116,7 @@ class Run:
                 self._close_display(finished=error is None)
         if isinstance(error, KeyboardInterrupt) and not this_thread.is_in_run:
             self._report(error)
+        self._reduction = None  # It leads back here, which would keep the run's arrays alive.
         if isinstance(error, Exception) and self._is_unseeded:
             self._name_seed(error)
         if error is None:

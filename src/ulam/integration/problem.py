@@ -168,8 +168,7 @@ class Problem:
                 )
             return Terms(rows if weights is None else rows * weights, exponents, values)
         overflowed = 0
-        # The sum of squares is the quickest look for a value that is not finite.
-        if not np.vdot(values, values) < np.inf and not np.isfinite(values).all():
+        if not kernels.is_finite(values):
             values, overflowed = without_weightless(values, weights)
             if not overflowed and isinstance(self.target, Box):
                 values, overflowed = without_overflow(

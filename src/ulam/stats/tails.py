@@ -38,22 +38,23 @@ def extremes(values: Floats, keep: int, known: Floats | None = None) -> Floats:
             top = largest(np.concatenate([values, -values]), keep)
         return top if known is None else largest(np.concatenate([known, top], axis=1), keep)
     # Finding the few values above a threshold is much cheaper than a partition of all.
-    if known is not None and known.shape[1] == keep:
+    is_full = known is not None and known.shape[1] == keep
+    if known is not None and is_full:
         cutoffs = known.min(axis=1)
     else:
         sample, rank = np.concatenate([values[:, ::17], -values[:, ::17]]), -(keep // 13) - 8
         sample.partition(rank, axis=1)
         cutoffs = sample[:, rank]
     merged = np.empty((2 * rows, keep))
-    ends = [kernels.beyond(values[i], -cutoffs[rows + i], cutoffs[i]) for i in range(rows)]
-    for side, cutoff in enumerate(cutoffs):
-        row, top = values[side % rows], ends[side % rows][side // rows]
-        if known is not None:
-            top = np.concatenate([known[side], top])
-        if np.count_nonzero(top >= cutoff) < keep:
-            signed = row if side < rows else -row
-            top = np.concatenate([top, largest(signed[signed <= cutoff][None], keep)[0]])
-        merged[side] = largest(top[None], keep)[0]
+    for row, (high, low) in enumerate(cutoffs.reshape(2, rows).T.tolist()):
+        above, below = kernels.beyond(values[row], -low, high)
+        for side, top, cutoff, sign in ((row, above, high, 1), (rows + row, below, low, -1)):
+            top = np.concatenate([top, () if known is None else known[side]])
+            if not is_full and np.count_nonzero(top >= cutoff) < keep:
+                signed = sign * values[row]
+                top = np.concatenate([top, largest(signed[signed <= cutoff][None], keep)[0]])
+            top.partition(-keep)
+            merged[side] = top[-keep:]
     return merged
 
 
