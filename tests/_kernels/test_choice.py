@@ -76,13 +76,14 @@ def test_an_extension_built_from_other_source_is_not_used(monkeypatch):
 
 @compiled_only
 def test_workers_with_other_kernels_are_not_used(monkeypatch):
-    from joblib.externals.loky import get_reusable_executor
+    from ulam.execution.parallel.loky_adapter import _idle
 
     def run(n_jobs):
         options = {"rng": "drand48", "seed": 1, "n_jobs": n_jobs, "keep": True}
         return ulam.replicate(lambda stream: stream.normal(), 3000, **options)
 
-    get_reusable_executor().shutdown(kill_workers=True)
+    while _idle:  # Earlier tests' workers would have this process's kernels.
+        _idle.pop()[1].shutdown(kill_workers=True)
     with monkeypatch.context() as patch:
         patch.setenv("ULAM_KERNELS", "numpy")
         with pytest.warns(ulam.UlamWarning, match="numpy kernels and this process compiled"):

@@ -29,14 +29,14 @@ def replicate_warnings(
             "several modes"
         )
         return [ResultWarning("not_converged", message)]
-    if np.isinf(found.variance).any():
+    if np.count_nonzero(np.isinf(found.variance)):
         message = (
             "one replicate of points that depend on each other, or a single point, gives no "
             f"error bar. Raise {option('n')}, and leave {option('replicates')} at its default or "
             "set it to 8 or more"
         )
         return [ResultWarning("too_few_replicates", message)]
-    differ = seen.values.moments.m2.any() and not problem.target.discrete
+    differ = np.count_nonzero(seen.values.moments.m2) and not problem.target.discrete
     if count > 1 and seen.copies == count - 1 and differ and seen.sizes.min() > 16:
         message = (
             f"all {count} replicates began with the same points, so they are not independent. "
@@ -44,7 +44,7 @@ def replicate_warnings(
             "its seed"
         )
         return [ResultWarning("replicates_disagree", message)]
-    if not found.disagree.any():
+    if not np.count_nonzero(found.disagree):
         return []
     row = int(np.abs(found.disagree).argmax())
     outcome = "now comes from their spread" if found.disagree[row] > 0 else "may be wrong"

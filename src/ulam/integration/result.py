@@ -94,7 +94,7 @@ def _means(
     centre = problem.centre[: problem.outputs]
     values = rescale(scaled, linear.exponent) + centre
     lost = np.isinf(values[0]) | ((values[0] == 0) & (np.abs(scaled[0]) > 0))
-    if (lost & (centre == 0)).any():
+    if np.count_nonzero(lost & (centre == 0)):
         row = int(lost.argmax())
         power = (np.log2(abs(scaled[0, row])) + linear.exponent[row]) * math.log10(2)
         raise UlamValueError(
@@ -113,7 +113,7 @@ def _pile_warnings(problem: Problem, linear: Linearised, found: Variance) -> lis
 
 def _no_hits(problem: Problem, linear: Linearised, above: Floats) -> list[ResultWarning]:
     equal = problem.output.never_varied(linear.moments)
-    if not equal.any() or problem.is_empty:
+    if not np.count_nonzero(equal) or problem.is_empty:
         return []
     n, zero = linear.moments.count, equal & (problem.level(linear) == 0)
     remedy = f"Narrow the bounds, or aim at that region: {own_sampler('ulam.Importance(proposal)')}"

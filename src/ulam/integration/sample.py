@@ -233,7 +233,7 @@ class _Drawing:
 
     def __call__(self, index: int, state: dict[str, Any] | None = None) -> Result:
         state = state or self.beginnings.get(index)
-        return self._drawn(index, dict(state or {}), self.segments.cut())
+        return self._drawn(index, dict(state or {}), self.segments.cut)
 
     def describe(self, index: int) -> str:
         return self.segments.describe(index)

@@ -5,6 +5,7 @@ The cuts follow from the sampler, the dimension and the replicates' sizes, and f
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, TypeVar
 
 from ulam.core.sampler import Sampler, SequentialSampler
@@ -47,7 +48,7 @@ class Segments:
     def __len__(self) -> int:
         return len(self.starts) * len(self.sizes)
 
-    @property
+    @cached_property
     def is_sequential(self) -> bool:
         return len(self.starts) > 1 and isinstance(self.sampler, SequentialSampler)
 
@@ -55,6 +56,7 @@ class Segments:
     def has_chains(self) -> bool:
         return self.sampler.warmup_trace() is not None
 
+    @cached_property
     def cut(self) -> Cut:
         """How the points go to the user's functions."""
         return (Cut.for_waiting if self.has_chains else Cut.for_stage)(sum(self.sizes))
@@ -97,10 +99,10 @@ class Segments:
 
     def cut_batches(self, index: int) -> Iterator[Batch]:
         """A segment's batches, for a caller that lets other work run between them."""
-        with cut_by(self.cut()):
+        with cut_by(self.cut):
             batches = self.batches(index, {})[0]
         while True:
-            with cut_by(self.cut()):
+            with cut_by(self.cut):
                 batch = next(batches, None)
             if batch is None:
                 return

@@ -48,7 +48,7 @@ class Stage:
     def __call__(self, index: int, state: dict[str, Any] | None = None) -> ReplicateAccumulator:
         segments, state = self.segments, dict(state or {})
         collector = _Collector(self, index)
-        with cut_by(segments.cut()):
+        with cut_by(segments.cut):
             batches, stream = segments.batches(index, state)
             for batch in batches:
                 add_counts(collector.result.counts, batch.counts)
@@ -71,7 +71,7 @@ class Stage:
         """Make the calls that the segments from `start` on will make, a batch at each step."""
         for index in range(start, len(self.segments)):
             for batch in self.segments.cut_batches(index):
-                with cut_by(self.segments.cut()):
+                with cut_by(self.segments.cut):
                     for piece in _pieces(batch, self.problem):
                         self.problem.terms(piece)
                 yield
@@ -146,22 +146,24 @@ class _Collector:
         result.overflowed += terms.overflowed
 
     def finish(self) -> None:
-        is_short = self.filled == self.whole and self.buffer.size <= _FEW_VALUES
+        result, is_short = (
+            self.result,
+            self.filled == self.whole and self.buffer.size <= _FEW_VALUES,
+        )
         if is_short and isinstance(self.exponent, float) and not self.exponent:
-            self.result.pending = {self.replicate: self.buffer}
-            self._note_peaks()
+            result.pending = {self.replicate: self.buffer}
+            result.peak, result.peak_at = self._peaks(), self.largest_at
         else:
             self._flush()
 
     def _flush(self) -> None:
         result = self.result
         result.values = result.values.add(self.buffer[:, : self.filled], self.exponent)
-        self._note_peaks()
+        result.note_peaks(self._peaks() + self.exponent, self.largest_at)
         self.filled = 0
 
-    def _note_peaks(self) -> None:
-        peaks = [math.log2(each) if each else -math.inf for each in self.largest.tolist()]
-        self.result.note_peaks(np.add(peaks, self.exponent), self.largest_at)
+    def _peaks(self) -> Floats:
+        return np.array([math.log2(each) if each else -math.inf for each in self.largest.tolist()])
 
     def _follow_chains(self, chains: int | None, terms: Terms) -> None:
         sums = self.result.chains

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ulam._util.floats import EPSILON
-from ulam._util.typing import Floats
+from ulam._util.typing import Floats, Mask
 from ulam.integration import floors
 from ulam.integration.accumulator import ReplicateAccumulator
 from ulam.integration.output import Output
@@ -55,7 +55,8 @@ def of_integral(
         if not len(problem.known):
             tail = floors.tail_variance(linear, seen.values, tail_index, count)
             variance = np.maximum(variance, tail)
-    constant = (variance == 0) & problem.output.never_varied(linear.moments)
+    equal = problem.output.never_varied(linear.moments)
+    constant = (variance == 0) & equal
     rounding = floors.rounding_variance(problem, linear, seen.has_weights)
     # What more points cannot lessen.
     floor = np.where(constant, 0, rounding) + floors.relative_variance(linear, resolution)
@@ -64,7 +65,7 @@ def of_integral(
     variance = variance + floor
 
     stderr = as_reported(problem, linear, np.sqrt(variance))
-    below, above = _unseen(problem, seen, linear)
+    below, above = _unseen(problem, seen, linear, equal)
     by_controls = floors.unseen_by_controls(linear) if len(problem.known) else 0
     size = np.ones(problem.outputs) if problem.log else np.abs(problem.uncentred(linear))
     shape = ErrorShape(
@@ -146,13 +147,16 @@ def _with_extreme_points(
 
 
 def _unseen(
-    problem: Problem, seen: ReplicateAccumulator, linear: Linearised
+    problem: Problem, seen: ReplicateAccumulator, linear: Linearised, equal: Mask
 ) -> tuple[Floats, Floats]:
+    """Args: equal: the rows that never varied."""
     function, n = problem.function, linear.moments.count
-    equal, level = problem.output.never_varied(linear.moments), problem.level(linear)
-    is_certain = problem.is_empty or (function.constant and problem.where is None and level.all())
-    if is_certain or not equal.any():
-        return np.zeros(problem.outputs), np.zeros(problem.outputs)
+    none = np.zeros(problem.outputs)
+    if problem.is_empty or not np.count_nonzero(equal):
+        return none, none
+    level = problem.level(linear)
+    if function.constant and problem.where is None and level.all():
+        return none, none
     hit = np.full(problem.outputs, np.nan)
     if problem.log:
         return floors.unseen_reach(equal, np.sign(level), hit, n)

@@ -10,7 +10,7 @@ from ulam.targets.batch import Batch
 from ulam.targets.routing import CACHE_LINE
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class PointSequence:
     """Attributes:
     generator: the shift, and then the word that each bit of a point's index joins to it.

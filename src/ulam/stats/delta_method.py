@@ -54,6 +54,8 @@ class Linearised:
     def deviations(self, means: Floats) -> Floats:
         """How far from `value` the estimate lies for each set of row means, shape `(U, rows)`."""
         outputs, gaps = len(self.value), means - self.moments.mean
+        if not self.slopes.size:
+            return gaps
         return np.asarray((gaps[:, :outputs] - gaps[:, outputs:] @ self.slopes.T) / self.mass)
 
     def scatter(self) -> tuple[Floats, Floats | None]:

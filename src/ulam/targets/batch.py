@@ -8,6 +8,8 @@ import numpy as np
 
 from ulam._util.typing import Floats
 
+_quiet_log = np.errstate(divide="ignore")(np.log)
+
 
 @dataclass(slots=True)
 class Batch:
@@ -67,8 +69,7 @@ class Batch:
         """The logarithm of each point's whole absolute weight."""
         total = np.zeros(self.points.shape[-1])
         if self.weights is not None:
-            with np.errstate(divide="ignore"):
-                total += np.log(np.abs(self.weights))
+            total += _quiet_log(np.abs(self.weights))
         return total if self.log_weights is None else total + self.log_weights
 
 

@@ -40,6 +40,10 @@ class Boundary:
         margins = np.maximum(target.unit_margins(), USUAL_MARGIN)
         return cls(orders, margins, unreachable, np.zeros(orders.shape, dtype=bool))
 
+    @property
+    def highest_order(self) -> float:
+        return float(self.orders.item(self.orders.argmax()))
+
     @staticmethod
     def cost(dim: int) -> int:
         """The most evaluations that `probed` makes."""

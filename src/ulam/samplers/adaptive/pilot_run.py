@@ -1,7 +1,7 @@
 """One short run through some transforms, and the error that it forecasts for a long one."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -60,10 +60,10 @@ class PilotRun:
     terms: Floats
     last: Floats
     failed: bool
+    size: int = field(init=False)
 
-    @property
-    def size(self) -> int:
-        return len(self.log_terms)
+    def __post_init__(self) -> None:
+        self.size = len(self.log_terms)
 
     @property
     def fewest_points(self) -> int:

@@ -173,10 +173,9 @@ def _distinct(terms: Floats) -> Mask:
 
     So the bins of a histogram have no say, and adding them leaves the total as it was.
     """
-    present = terms != 0
-    rows = present.any(axis=1)
+    rows = terms.any(axis=1)
     if len(terms) > 1 and rows.any():
-        fullest = int(present.sum(axis=1).argmax())
+        fullest = int(np.count_nonzero(terms, axis=1).argmax())
         ratios = terms / terms[fullest]
         first = ratios[np.arange(len(terms)), np.abs(terms).argmax(axis=1), None]
         alike = np.abs(ratios - first) <= 1e-9 * np.abs(first)

@@ -97,7 +97,7 @@ class Selection:
         plain = self._explore()
         fitted = [each for each in self._transforms if not each.explores]
         # If the mass is in plain sight, flattening it may leave stage 0 nothing to do.
-        is_bounded = not (self._pilot.target.normalized or self.pilots.boundary.orders.any())
+        is_bounded = not (self._pilot.target.normalized or self.pilots.boundary.highest_order)
         is_shown = is_bounded and plain.efficiency > _EVEN
         early = {
             id(each): self._fit(each, plain, self._outermost)
@@ -106,6 +106,8 @@ class Selection:
         }
         kept, score = [plain], self._ranking.score
         for stage in sorted({each.stage for each in fitted}):
+            if stage < _FLATTENING and self._is_flat():
+                continue
             outers = sorted(
                 kept,
                 key=lambda run: (
@@ -125,7 +127,7 @@ class Selection:
     def _explore(self) -> PilotRun:
         """A run with no transform, and others that look further while it shows too little."""
         plain = self._plain_run(self._size)
-        if plain.failed or plain.error.max() < math.log(1e-16):
+        if plain.failed or max(plain.error.tolist()) < math.log(1e-16):
             raise _Enough  # The integrand is constant, or the run proper will say where it fails.
         for transform in self._transforms:
             if transform.explores and (self._hits < FEWEST_HITS or plain.ess < FEWEST_EFFECTIVE):
@@ -298,7 +300,7 @@ class Selection:
         if composition.transforms:
             return run
         self._probe_once(run)
-        if (order := self.pilots.boundary.orders.max()) > _MILD_ORDER:
+        if (order := self.pilots.boundary.highest_order) > _MILD_ORDER:
             # A short run hardly feels a singularity, and would promise a rate that cannot be kept.
             run.rate = np.minimum(run.rate, max(1 - order, 0.5))
         return run
@@ -316,7 +318,7 @@ class Selection:
             self._probe_once(run)
         leader = self._leader()
         # At a singularity plain points would be flagged, and so could not stop.
-        if leader.composition.transforms or self.pilots.boundary.orders.max() <= _MILD_ORDER:
+        if leader.composition.transforms or self.pilots.boundary.highest_order <= _MILD_ORDER:
             is_whole = ranking.score(leader) < ranking.own_score(leader) + 1
             needed = self._budget.points_needed(leader) if is_whole else math.inf
             ranking.planned = min(max(needed, self._size), self._pilot.n)
