@@ -78,9 +78,10 @@ def checkpoint():
         ulam.replicate(lambda rng: rng.uniform(), 200_000, seed=1, n_jobs=1, checkpoint=path)
 
     with tempfile.TemporaryDirectory() as folder:
-        paths = (os.path.join(folder, str(number)) for number in range(3))
-        ratio = best(lambda: run(next(paths))) / best(lambda: run(None))
-    yield "Time with a checkpoint / without", f"{ratio:.2f}"
+        paths = (os.path.join(folder, str(number)) for number in itertools.count())
+        calls = {"with": lambda: run(next(paths)), "without": lambda: run(None)}
+        kept, plain = best_times(calls, 5).values()
+    yield "Time with a checkpoint / without", f"{kept / plain:.2f}"
 
 
 def large_array(backend):
