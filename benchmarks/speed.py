@@ -17,10 +17,12 @@ from unittest import mock
 
 import numpy as np
 from report import best_times, budget, table, time_ratio
-from speed_cases import gaussian, integral
+from speed_cases import DIM, gaussian, integral
 from threadpoolctl import threadpool_limits
 
 import ulam
+from ulam._kernels import Kind, kernels
+from ulam.samplers.nets import Net
 from ulam.stats.values import ValueAccumulator
 
 ROUNDS = 15
@@ -151,6 +153,25 @@ def diagnostics():
         yield f"Share of the diagnostics in the time of `{name}`", f"{1 - share:.0%}"
 
 
+def bare_loop():
+    """Beside the kernels and the integrand in a plain loop: no replicates, checks or error bar."""
+    n, m, batches = 2**23, 16_392, 8
+    net = Net(DIM, n, ulam.stream(seed=1)).generator
+    stretches = [range(first, min(first + m, n)) for first in range(0, n, m)]
+
+    def loop():
+        kept, largest, at = kernels.empty(1, batches * m), np.zeros(1), np.zeros((1, DIM))
+        for index, x in enumerate(kernels.sequence_points(Kind.NET, net, stretches)):
+            place = kept[:, index % batches * m :][:, : x.shape[1]]
+            kernels.store_terms(gaussian(x)[None], x, place, largest, at)
+            if (index + 1) % batches == 0:
+                found = kernels.summarise(kept, 1)
+                kernels.beyond(kept[0], found.least[0], found.most[0])
+
+    share, *_ = time_ratio(lambda: integral(gaussian, "sobol", n), loop, ROUNDS)
+    yield "Time of `sobol` / a bare loop over its kernels and the integrand", f"{share:.2f}"
+
+
 def python(program):
     return subprocess.check_output([sys.executable, "-W", "ignore", "-c", program], text=True)
 
@@ -202,7 +223,7 @@ def default_path():
 
 
 def main(parts=None, before=None):
-    measures = {part.__name__: part for part in (diagnostics, memory, imports)}
+    measures = {part.__name__: part for part in (diagnostics, bare_loop, memory, imports)}
     chosen = parts or ["one_core", *measures, "default_path"]
     subprocess.run([sys.executable, "-m", "ulam", "--version"], check=True)
     with threadpool_limits(1):
