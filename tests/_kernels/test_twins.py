@@ -361,6 +361,16 @@ def test_values_beyond_cutoffs(values, low, high):
         assert sorted(below) == sorted(-x for x in row if x < low)
 
 
+@each
+@pytest.mark.parametrize("m", [4095, 4096, 4097, 12_353])
+@pytest.mark.parametrize(("low", "high"), [(-3, 3), (-1, 2), (5, -5)])
+def test_values_beyond_cutoffs_in_a_long_row(kernels, m, low, high):
+    row = np.append(np.random.default_rng(m).normal(size=m - 1), 4)
+    above, below = kernels.beyond(row, low, high)
+    assert np.array_equal(np.sort(above), np.sort(row[row > high]))
+    assert np.array_equal(np.sort(below), np.sort(-row[row < low]))
+
+
 @given(
     arrays(st.floats() | st.sampled_from([7, -7]))
     | arrays(st.floats(0) | st.sampled_from([np.nan, -0.0]), uniform).map(lambda x: x[:1]),

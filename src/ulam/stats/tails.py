@@ -42,7 +42,8 @@ def extremes(values: Floats, keep: int, known: Floats | None = None) -> Floats:
     if known is not None and is_full:
         cutoffs = known.min(axis=1)
     else:
-        sample, rank = np.concatenate([values[:, ::17], -values[:, ::17]]), -(keep // 13) - 8
+        sample, rank = values[:, ::17].copy(), -(keep // 13) - 8
+        sample = np.concatenate([sample, -sample])
         sample.partition(rank, axis=1)
         cutoffs = sample[:, rank]
     merged = np.empty((2 * rows, keep))

@@ -90,17 +90,35 @@ INLINE void summarise(Level level, Matrix values, Matrix summary) {
     }
 }
 
+#define GROUPS_AT_ONCE 64
+
 /* Values above `high` fill `out` from its front, and the negatives of those below `low` from its
- * back. `low` may be the greater, so `out` has room for each value twice. */
+ * back. `low` may be the greater, so `out` has room for each value twice.
+ *
+ * How many such values a group of 64 holds is hard to predict. So each round takes one from every
+ * group that has any left, and no branch depends on a single group. */
 INLINE void beyond(Level level, const double *x, ptrdiff_t count, double low, double high,
                    double *out, ptrdiff_t *counts) {
     double *front = out, *back = out + 2 * count;
-    for (ptrdiff_t first = 0; first < count; first += 64) {
-        uint64_t mask = outside(x + first, at_most(count - first, 64), low, high);
-        for (; mask; mask &= mask - 1) {
-            const double value = x[first + lowest_bit(mask)];
-            *front = value, front += value > high;
-            back[-1] = -value, back -= value < low;
+    for (ptrdiff_t first = 0; first < count;) {
+        const double *groups[GROUPS_AT_ONCE];
+        uint64_t masks[GROUPS_AT_ONCE];
+        int listed = 0;
+        for (int i = 0; i < GROUPS_AT_ONCE && first < count; i++, first += 64) {
+            groups[listed] = x + first;
+            masks[listed] = outside(x + first, at_most(count - first, 64), low, high);
+            listed += masks[listed] != 0;
+        }
+        while (listed) {
+            int left = 0;
+            for (int i = 0; i < listed; i++) {
+                const double value = groups[i][lowest_bit(masks[i])];
+                *front = value, front += value > high;
+                back[-1] = -value, back -= value < low;
+                groups[left] = groups[i], masks[left] = masks[i] & (masks[i] - 1);
+                left += masks[left] != 0;
+            }
+            listed = left;
         }
     }
     counts[0] = front - out, counts[1] = out + 2 * count - back;
