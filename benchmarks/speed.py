@@ -155,7 +155,7 @@ def diagnostics():
 
 def bare_loop():
     """Beside the kernels and the integrand in a plain loop: no replicates, checks or error bar."""
-    n, m, batches = 2**23, 16_392, 8
+    n, m, batches = 2**23, 2**15 + 8, 8
     net = Net(DIM, n, ulam.stream(seed=1)).generator
     stretches = [range(first, min(first + m, n)) for first in range(0, n, m)]
 

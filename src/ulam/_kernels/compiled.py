@@ -24,7 +24,6 @@ class Compiled(Twins):
     """Args: level: the place of an instruction set in `native.levels()`."""
 
     family = "compiled"
-    chunk = 1 << 17
 
     def __init__(self, native: ModuleType, level: int) -> None:
         self._native, self._level = native, level

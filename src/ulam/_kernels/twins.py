@@ -77,8 +77,6 @@ class Twins:
     name = "numpy"
     # Kernels of one family give the same bits.
     family = "numpy"
-    # How many values are best summarised at a time: more save calls, and fewer stay in the cache.
-    chunk = 1 << 18
 
     def scrambled_net(self, uniforms: Floats, directions: Words) -> Words:
         """A net's random shift, then its directions times a random unit lower triangular matrix.

@@ -22,6 +22,8 @@ from ulam.stats.jumps import jump_size
 from ulam.targets.batch import Batch, add_counts
 from ulam.targets.routing import cut_by
 
+# Values are summarised about so many at a time: more save calls, and fewer stay in the cache.
+_CHUNK = 1 << 18
 # Summarising so few values is nearly all fixed cost, so the merge does it for several replicates.
 _FEW_VALUES = 1 << 12
 # Sorting this many points to look for jumps costs little beside a replicate.
@@ -109,7 +111,7 @@ class _Collector:
         rows, dim = self.problem.rows, self.problem.target.dim
         self.look_for_jumps = index == 0 and dim == 1 and not self.sampler.independent
         self.result = stage.blank.sharing_arrays()
-        self.buffer = kernels.empty(rows, min(n, max(kernels.chunk // rows, 1)))
+        self.buffer = kernels.empty(rows, min(n, max(_CHUNK // rows, 1)))
         self.filled = self.seen = 0
         self.exponent: Floats | float = 0.0
 

@@ -69,8 +69,11 @@ class SequenceSampler(Sampler):
 
 
 def stretch_length(target: Target) -> int:
-    """The points in a batch of a sequence. A distribution's lie in the cache beside the cube's."""
-    return block_size(target.dim * (1 + target.normalized))
+    """The points in a batch of a sequence. A distribution's lie in the cache beside the cube's.
+
+    They cost so little that Python's overhead would show in a single block.
+    """
+    return 2 * block_size(target.dim * (1 + target.normalized))
 
 
 def powers_of_two(n: int, replicates: int | None, fewest: int) -> list[int]:

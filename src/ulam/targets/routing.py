@@ -16,7 +16,7 @@ from ulam._util.typing import Floats
 _SMALLEST_PIECE = 32
 _SMALLEST_STAGE_PIECE = 512
 # More pieces than this would serve more workers than the calling process can keep busy.
-_ENOUGH_PIECES = 500
+_ENOUGH_PIECES = 250
 # In floats. Multiples of it keep rows aligned, and out of the tails of vectorised loops.
 CACHE_LINE = 8
 # The fewest coordinates on which a further call was measured to cost less than shared cache sets.
