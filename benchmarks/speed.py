@@ -21,9 +21,10 @@ from speed_cases import DIM, gaussian, integral
 from threadpoolctl import threadpool_limits
 
 import ulam
-from ulam._kernels import Kind, kernels
+from ulam._kernels import kernels
 from ulam.samplers.nets import Net
 from ulam.stats.values import ValueAccumulator
+from ulam.targets.base import block_size
 
 ROUNDS = 15
 NAMES = {
@@ -155,16 +156,17 @@ def diagnostics():
 
 def bare_loop():
     """Beside the kernels and the integrand in a plain loop: no replicates, checks or error bar."""
-    n, m, batches = 2**23, 2**15 + 8, 8
-    net = Net(DIM, n, ulam.stream(seed=1)).generator
-    stretches = [range(first, min(first + m, n)) for first in range(0, n, m)]
+    n, size = 2**23, 2 * block_size(DIM)
+    net = Net(DIM, n, ulam.stream(seed=1))
 
     def loop():
-        kept, largest, at = kernels.empty(1, batches * m), np.zeros(1), np.zeros((1, DIM))
-        for index, x in enumerate(kernels.sequence_points(Kind.NET, net, stretches)):
-            place = kept[:, index % batches * m :][:, : x.shape[1]]
-            kernels.store_terms(gaussian(x)[None], x, place, largest, at)
-            if (index + 1) % batches == 0:
+        kept, largest, at = kernels.empty(1, 8 * size), np.zeros(1), np.zeros((1, DIM))
+        filled = 0
+        for x in net.blocks(0, n, size):
+            end = filled + x.shape[1]
+            kernels.store_terms(gaussian(x)[None], x, kept[:, filled:end], largest, at)
+            filled = end % kept.shape[1]
+            if not filled:
                 found = kernels.summarise(kept, 1)
                 kernels.beyond(kept[0], found.least[0], found.most[0])
 

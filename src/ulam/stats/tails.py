@@ -42,6 +42,7 @@ def extremes(values: Floats, keep: int, known: Floats | None = None) -> Floats:
     if known is not None and is_full:
         cutoffs = known.min(axis=1)
     else:
+        # The copy makes one strided pass serve both signs.
         sample, rank = values[:, ::17].copy(), -(keep // 13) - 8
         sample = np.concatenate([sample, -sample])
         sample.partition(rank, axis=1)
